@@ -1,0 +1,1 @@
+"""Bytes and the session protocol: framing, fields, sessions and dialects."""

@@ -1,0 +1,1 @@
+"""Editions, access profiles and instruments, resolved into each instrument's limits."""

@@ -1,0 +1,189 @@
+"""The Guide to the Parameters as it stood on one day: every edition up to it, each laid over the last."""
+
+import bisect
+import re
+from collections.abc import Callable, Sequence
+from datetime import date, time
+from decimal import Decimal
+from pathlib import Path
+from typing import Any, Final
+
+import attrs
+
+from gateway.errors import InputError
+from gateway.tables import Table, shipped
+from gateway.text import quoted
+
+PHASES: Final = ("opening_auction", "continuous", "closing_auction", "trading_at_last")
+PER_INSTRUMENT: Final = "per instrument"
+_CELL: Final = re.compile(r"(\d+(?:\.\d+)?)-(\d+(?:\.\d+)?)")
+
+
+@attrs.frozen
+class Band:
+    """How far a price may be from a reference, in percent."""
+
+    up: Decimal
+    down: Decimal
+
+
+@attrs.frozen(eq=False)
+class Grid:
+    """An option's band, by its distance from the at-the-money strike and its days to expiry."""
+
+    strikes_up_to: list[int]
+    days_up_to: list[int]
+    later_expiries_apart: bool
+    cells: list[list[Band]]
+
+    def band(self, strike_distance: int, days: int, later_expiry: bool) -> Band:
+        row = self.cells[bisect.bisect_left(self.strikes_up_to, strike_distance)]
+        return row[-1] if later_expiry else row[bisect.bisect_left(self.days_up_to, days)]
+
+
+@attrs.frozen
+class Figure:
+    """One value and where it is written. None means that the guide says the limit does not apply."""
+
+    value: Any
+    edition: str
+    chapter: str
+    rank: int = 0  # a later edition's is higher
+
+    @property
+    def source(self) -> str:
+        return f"{self.edition}, {self.chapter}" if self.chapter else self.edition
+
+
+Figures = dict[str, Figure]
+
+
+@attrs.frozen
+class Rulebook:
+    as_of: date
+    editions: list[str]
+    classes: dict[str, Figures]
+    markets: dict[str, Figures]
+    # Of every edition, in force or not: a name is not a mistake for being too new.
+    class_names: frozenset[str]
+    equity_markets: frozenset[str]
+
+
+def load_rulebook(as_of: date, extra_editions: Sequence[Path] = ()) -> Rulebook:
+    files = [*sorted((shipped("profiles") / "editions").glob("*.toml")), *extra_editions]
+    editions = [Table.load(path) for path in files]
+    for edition in editions:
+        edition.allow("name", "effective", "after", "chapter")
+    editions.sort(
+        key=lambda edition: (
+            _effective(edition),
+            edition.file in map(str, extra_editions),
+            "after" in edition,
+        )
+    )
+    in_force: dict[str, dict[str, Figures]] = {"class": {}, "market": {}}
+    ever: dict[str, dict[str, Figures]] = {"class": {}, "market": {}}
+    references: list[tuple[Table, str, str]] = []
+    for rank, edition in enumerate(editions):
+        name = edition.need("name", edition.text("name"), '"v69"')
+        for chapter in edition.tables("chapter"):
+            chapter.allow("title", "class", "market")
+            title = chapter.need("title", chapter.text("title"), '"Equity markets A"')
+            for kind in ever:
+                for subject in chapter.table(kind):
+                    table = chapter.table(kind).table(subject)
+                    table.allow(*_READERS)
+                    figures = {key: Figure(_READERS[key](table, key), name, title, rank) for key in table}
+                    references += [
+                        (each, key, to) for each in (table, *table.tables("rows")) for key, to in _REFERS
+                    ]
+                    for book in (ever, in_force) if _effective(edition) <= as_of else (ever,):
+                        book[kind].setdefault(subject, {}).update(figures)
+    for table, key, kind in references:
+        table.choice(key, ever[kind])
+    names = [str(edition.text("name")) for edition in editions if _effective(edition) <= as_of]
+    if not names:
+        raise InputError(f"as_of {as_of} is before every edition; use {_effective(editions[0])} or later")
+    equity = frozenset(name for name, figures in ever["market"].items() if "equity" in figures)
+    return Rulebook(as_of, names, in_force["class"], in_force["market"], frozenset(ever["class"]), equity)
+
+
+def _effective(edition: Table) -> date:
+    return edition.need("effective", edition.day("effective"), "2027-01-04")
+
+
+def _limit(table: Table, key: str) -> Decimal | str | None:
+    value = table.values[key]
+    if key == "max_value" and value == PER_INSTRUMENT:
+        return PER_INSTRUMENT
+    return None if value == "none" else table.amount(key)
+
+
+def _band(table: Table, key: str) -> Band | Grid | None:
+    value = table.values[key]
+    if isinstance(value, dict):
+        return _grid(table.table(key))
+    if value == "none":
+        return None
+    if isinstance(value, str) and "-" in value:
+        return _cell(table, value)
+    percent = table.need(key, table.amount(key), "7.5")
+    return Band(percent, percent)
+
+
+def _cell(table: Table, text: object) -> Band:
+    match = _CELL.fullmatch(str(text))
+    if match is None:
+        raise table.error(f'{quoted(str(text))} must be percent up and percent down, such as "150-80"')
+    return Band(Decimal(match[1]), Decimal(match[2]))
+
+
+def _grid(table: Table) -> Grid:
+    table.allow("strikes_up_to", "days_up_to", "later_expiries_apart", "cells")
+    strikes, days = (
+        table.items(key, int, "a list of whole numbers") for key in ("strikes_up_to", "days_up_to")
+    )
+    apart = table.flag("later_expiries_apart")
+    cells = [[_cell(table, cell) for cell in row] for row in table.items("cells", list, "a list of rows")]
+    height, width = len(strikes) + 1, len(days) + 1 + apart
+    if len(cells) != height or any(len(row) != width for row in cells):
+        raise table.error(f"cells must have {height} rows of {width}, to match strikes_up_to and days_up_to")
+    if strikes != sorted(strikes) or days != sorted(days):
+        raise table.error("strikes_up_to and days_up_to must each be in rising order")
+    return Grid(strikes, days, apart, cells)
+
+
+def _rows(table: Table, key: str) -> list[dict[str, Any]]:
+    rows = table.tables(key)
+    for row in rows:
+        row.allow(*_ROW_READERS)
+    return [{name: _ROW_READERS[name](row, name) for name in row} for row in rows]
+
+
+def _times(table: Table, key: str) -> tuple[time, ...]:
+    return tuple(sorted(table.items(key, time, "a list of times, such as [09:00:00]")))
+
+
+_Reader = Callable[[Table, str], Any]
+_ROW_READERS: Final[dict[str, _Reader]] = {
+    **dict.fromkeys(("price_up_to", "days_up_to", "leverage_up_to", "leverage"), Table.amount),
+    **dict.fromkeys(("underlying_type", "like"), Table.text),
+    **dict.fromkeys(("x", "y", "z"), _band),
+}
+_READERS: Final[dict[str, _Reader]] = {
+    **dict.fromkeys(("x", "y", "z", "evening_x", "evening_y", "evening_z"), _band),
+    **dict.fromkeys(
+        (
+            *("max_value", "max_quantity", "max_quantity_in_ems", "max_combination_quantity"),
+            *("max_cross_quantity", "iceberg_min_value", "iceberg_min_lots", "max_position"),
+            *("max_spot_position", "spot_trading_days", "max_share_of_open_interest", "open_interest_above"),
+        ),
+        _limit,
+    ),
+    **dict.fromkeys(("market", "like", "hours_of", "bulk_quote_group"), Table.text),
+    **dict.fromkeys(("equity", "price_in_percent"), Table.flag),
+    **dict.fromkeys(PHASES, Table.span),
+    "rows": _rows,
+    "at_the_money_refresh": _times,
+}
+_REFERS: Final = (("market", "market"), ("hours_of", "market"), ("like", "class"))

@@ -1,0 +1,196 @@
+"""Applies the rulebook to an instrument."""
+
+from collections.abc import Mapping
+from datetime import time
+from decimal import Decimal
+from typing import Any, Final
+
+import attrs
+
+from gateway.rulebook.calendar import EVENING, Calendar, Schedule
+from gateway.rulebook.editions import PER_INSTRUMENT, PHASES, Band, Figure, Figures, Grid, Rulebook
+from gateway.rulebook.instruments import EURO, Instrument
+from gateway.rulebook.limits import Limits, PositionLimits, price_limits
+from gateway.units import EXACT, ONE
+
+NO_REFERENCE_PRICE: Final = (
+    "no collar or bands, and no value for an order without a price: needs reference_price"
+)
+_BANDS: Final = ("x", "y", "z")
+_COLUMN_FOR: Final = {
+    "price_up_to": "reference_price",
+    "days_up_to": "expiry",
+    "leverage_up_to": "leverage",
+    "leverage": "leverage",
+    "underlying_type": "underlying_type",
+}
+
+
+@attrs.frozen
+class _Terms:
+    """All that the instruments of one class, market and table row have in common."""
+
+    market: str | None
+    figures: Figures
+    values: dict[str, Any]
+    schedule: Schedule | None
+    gaps: tuple[str, ...]
+
+
+@attrs.define
+class Resolver:
+    rulebook: Rulebook
+    calendar: Calendar
+    euros_per_unit: Mapping[str, Decimal] = attrs.Factory(dict)
+    evening_hours: tuple[time, time] | None = None
+    _terms: dict[tuple[str | None, str | None, int | str], _Terms] = attrs.field(init=False, factory=dict)
+
+    def resolve(self, instrument: Instrument, key: str, class_name: str | None) -> Limits:
+        shared = (class_name, instrument.market, self._row(instrument, class_name))
+        terms = self._terms.get(shared) or self._terms.setdefault(shared, self._gather(*shared))
+        values, reference = terms.values, instrument.reference_price
+        gaps = list(terms.gaps)
+        x, y, z = (_flat(values.get(name)) for name in _BANDS)
+        limits = Limits(
+            instrument, key, class_name, terms.market, terms.figures, price_limits(reference, x, y, z)
+        )
+        if "evening_x" in values:
+            evening = (_flat(values.get(f"evening_{name}")) for name in _BANDS)
+            limits.evening_prices = price_limits(reference, *evening)
+        if reference is None:
+            gaps.append(NO_REFERENCE_PRICE)
+        limits.schedule = terms.schedule
+        limits.bulk_quote_group = values.get("bulk_quote_group")
+        self._set_sizes(limits, values, gaps)
+        if values.get("max_position") is not None:
+            limits.position = self._position(instrument, values, gaps)
+        limits.gaps = tuple(gaps)
+        return limits
+
+    def _set_sizes(self, limits: Limits, values: dict[str, Any], gaps: list[str]) -> None:
+        instrument = limits.instrument
+        rate = ONE if instrument.currency == EURO else self.euros_per_unit.get(instrument.currency)
+        if rate is None:
+            gaps.append(f"orders cannot be valued in euros: needs {instrument.currency} in [euros_per_unit]")
+        else:
+            per_point = EXACT.multiply(rate, instrument.multiplier)
+            limits.euros_per_point = (
+                per_point.scaleb(-2, EXACT) if values.get("price_in_percent") else per_point
+            )
+        max_value = instrument.max_value or values.get("max_value")
+        if max_value == PER_INSTRUMENT:
+            gaps.append("no countervalue cap, since each has its own: needs max_value")
+        else:
+            limits.max_value = max_value
+        caps = [values.get("max_quantity")]
+        if values.get("max_quantity_in_ems") is not None and instrument.max_quantity is None:
+            if instrument.ems is None:
+                gaps.append("no quantity cap, which is a multiple of the Exchange Market Size: needs ems")
+            else:
+                caps.append(EXACT.multiply(instrument.ems, values["max_quantity_in_ems"]))
+        if (
+            values.get("max_value")
+            and limits.max_value
+            and limits.euros_per_point
+            and instrument.reference_price
+        ):
+            unit_value = EXACT.multiply(instrument.reference_price, limits.euros_per_point)
+            caps.append(EXACT.divide_int(limits.max_value, unit_value))
+        limits.max_quantity = instrument.max_quantity or min(
+            (cap for cap in caps if cap is not None), default=None
+        )
+        limits.max_combination_quantity = values.get("max_combination_quantity") or limits.max_quantity
+        limits.max_cross_quantity = values.get("max_cross_quantity") or limits.max_quantity
+        limits.iceberg_min_value = values.get("iceberg_min_value")
+        if values.get("iceberg_min_lots") is not None:
+            limits.iceberg_min_peak = EXACT.multiply(values["iceberg_min_lots"], instrument.lot_size)
+
+    def _position(self, instrument: Instrument, values: dict[str, Any], gaps: list[str]) -> PositionLimits:
+        this_expiry, all_expiries, spot_from = values["max_position"], None, None
+        if instrument.expiry is None:
+            gaps.append("no spot-month position limit: needs expiry")
+        elif values.get("max_spot_position") and values.get("spot_trading_days"):
+            spot_from = self.calendar.trading_days_before(instrument.expiry, int(values["spot_trading_days"]))
+            if self.rulebook.as_of >= spot_from:
+                this_expiry = values["max_spot_position"]
+        share = values.get("max_share_of_open_interest")
+        if share and instrument.open_interest is None:
+            gaps.append("no position limit over all expiries: needs open_interest")
+        elif (
+            share
+            and instrument.open_interest
+            and instrument.open_interest > (values.get("open_interest_above") or 0)
+        ):
+            all_expiries = EXACT.multiply(instrument.open_interest, share).scaleb(-2, EXACT)
+        return PositionLimits(this_expiry, all_expiries, spot_from)
+
+    def _row(self, instrument: Instrument, class_name: str | None) -> int | str:
+        """Which row of its class's table the instrument falls in, or why it falls in none."""
+        figures = self.rulebook.classes.get(class_name or "", {})
+        rows = figures.get("rows")
+        if rows is None or all(name in figures and figures[name].rank >= rows.rank for name in _BANDS):
+            return ""
+        days = None if instrument.expiry is None else (instrument.expiry - self.rulebook.as_of).days
+        for number, row in enumerate(rows.value):
+            for condition, column in _COLUMN_FOR.items():
+                if condition in row:
+                    have = days if column == "expiry" else getattr(instrument, column)
+                    if have is None:
+                        return f"no X, Y or Z: needs {column}"
+                    if have > row[condition] if condition.endswith("_up_to") else have != row[condition]:
+                        break
+            else:
+                return number
+        return "no X, Y or Z: the guide admits no such pair of leverage and underlying_type"
+
+    def _gather(self, class_name: str | None, market: str | None, row: int | str) -> _Terms:
+        gaps = [row] if isinstance(row, str) and row else []
+        figures = self._class_figures(class_name or "", row, ())
+        home = figures["market"].value if "market" in figures else None
+        market = market if market and home in self.rulebook.equity_markets else home
+        if class_name is not None and not figures:
+            gaps.append(f"no limits: no edition at hand covers class {class_name} on {self.rulebook.as_of}")
+        of_market = self.rulebook.markets.get(market or "", {})
+        figures = figures | of_market
+        if "hours_of" in of_market:
+            borrowed = self.rulebook.markets.get(of_market["hours_of"].value, {})
+            figures = {name: borrowed[name] for name in PHASES if name in borrowed} | figures
+        values = {name: figure.value for name, figure in figures.items()}
+        if market and values.keys().isdisjoint(("max_value", "max_quantity", "max_quantity_in_ems")):
+            gaps.append(f"no size cap: no edition at hand gives one for {market} on {self.rulebook.as_of}")
+        hours: dict[str, tuple[time, time]] = {name: values[name] for name in PHASES if name in values}
+        if market and not hours:
+            gaps.append(
+                f"closed only on weekends and holidays: no notice at hand gives the hours of {market}"
+            )
+        if "evening_x" in values:
+            if self.evening_hours is None:
+                gaps.append("no evening session: needs evening_hours in the configuration")
+            else:
+                hours[EVENING] = self.evening_hours
+        return _Terms(
+            market, figures, values, Schedule(self.calendar, hours) if market else None, tuple(gaps)
+        )
+
+    def _class_figures(self, class_name: str, row: int | str, heirs: tuple[str, ...]) -> Figures:
+        """The class's own figures, its row's, and those of a class that it is like. The latest edition wins."""
+        figures = dict(self.rulebook.classes.get(class_name, {}))
+        if isinstance(row, int):
+            rows = figures["rows"]
+            cells = {name: value for name, value in rows.value[row].items() if name not in _COLUMN_FOR}
+            _overlay(figures, {name: attrs.evolve(rows, value=value) for name, value in cells.items()}, rows)
+        like = figures.get("like")
+        if like is not None and like.value not in heirs:
+            _overlay(figures, self._class_figures(like.value, "", (*heirs, class_name)), like)
+        return figures
+
+
+def _overlay(figures: Figures, others: Figures, by_way_of: Figure) -> None:
+    for name, figure in others.items():
+        if name not in figures or figures[name].rank < by_way_of.rank:
+            figures[name] = figure
+
+
+def _flat(band: Band | Grid | None) -> Band | None:
+    """A grid gives a band only once the option has its place in a chain."""
+    return None if isinstance(band, Grid) else band

@@ -1,0 +1,102 @@
+"""A spreadsheet's cells, however the desk saved it: CSV in any encoding and delimiter, or xlsx."""
+
+import csv
+import io
+import re
+import warnings
+from collections.abc import Callable, Iterator
+from datetime import date
+from decimal import Decimal
+from pathlib import Path
+from typing import Final
+
+import attrs
+
+from gateway.errors import InputError
+from gateway.tables import decode_file
+
+# Text, unless the file itself says that a cell is a number or a date.
+Cell = str | Decimal | date
+Row = tuple[int, list[Cell]]
+
+_DELIMITERS: Final = ",;\t|"
+_LINES_ABOVE_HEADER: Final = 50
+_SEP_LINE: Final = re.compile(r'"?sep=(.)"?[,;\t ]*$', re.IGNORECASE)
+
+
+@attrs.frozen
+class Sheet:
+    header_line: int
+    header: list[str]
+    rows: Iterator[Row]
+    delimiter: str = ""
+
+
+def column_name(cell: Cell) -> str:
+    """`Reference Price`, `reference-price` and `ReferencePrice` all give `referenceprice`."""
+    return re.sub(r"[\W_]+", "", str(cell).lower())
+
+
+def open_sheet(path: Path, content: bytes, is_header: Callable[[list[str]], bool]) -> Sheet | None:
+    """The table under the first row that `is_header`, or None if there is no such row."""
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path}: this is an old or encrypted Excel file; save it as xlsx or CSV")
+    candidates = (
+        _worksheets(path, content) if content.startswith(b"PK\x03\x04") else _csv_readings(path, content)
+    )
+    for delimiter, rows in candidates:
+        for line, cells in rows:
+            names = [column_name(cell) for cell in cells]
+            if is_header(names):
+                return Sheet(line, names, rows, delimiter)
+            if line > _LINES_ABOVE_HEADER:
+                break
+    return None
+
+
+def _csv_readings(path: Path, content: bytes) -> Iterator[tuple[str, Iterator[Row]]]:
+    text = decode_file(content).rstrip("\x1a")
+    declared = _SEP_LINE.match(text[:20].splitlines()[0]) if text else None
+    for delimiter in declared[1] if declared else _DELIMITERS:
+        yield delimiter, _csv_rows(path, text, delimiter)
+
+
+def _csv_rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
+    reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            if reader.line_num > line and _swallows_rows(cells, delimiter):
+                raise InputError(f'{path} line {line}: a quote (") is never closed; close or remove it')
+            yield line, [cell.strip() for cell in cells]
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{path} line {line}: not readable as CSV ({error}); check its quotes") from None
+
+
+def _swallows_rows(cells: list[str], delimiter: str) -> bool:
+    """An open quote takes the rest of the file, line end included, for one cell."""
+    return cells[-1].endswith("\n") or (delimiter in cells[-1].partition("\n")[2])
+
+
+def _worksheets(path: Path, content: bytes) -> Iterator[tuple[str, Iterator[Row]]]:
+    import openpyxl  # here, because a gateway that reads CSV should not pay its memory
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            for sheet in book.worksheets:
+                sheet.reset_dimensions()
+                rows = [[_cell(value) for value in row] for row in sheet.iter_rows(values_only=True)]
+                yield "", enumerate(rows, 1)
+    except Exception as error:  # openpyxl raises whatever its zip and XML readers do
+        raise InputError(f"{path}: not readable as xlsx ({error}); save it again, or as CSV") from None
+
+
+def _cell(value: object) -> Cell:
+    if isinstance(value, date):
+        return date(value.year, value.month, value.day)
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return Decimal(f"{value:.15g}" if isinstance(value, float) else value)  # Excel keeps 15 digits
+    return "" if value is None else str(value).strip()

@@ -1,0 +1,1 @@
+"""The decisions: the throttle, the order checks and the working orders."""

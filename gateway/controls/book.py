@@ -1,0 +1,288 @@
+"""A session's working orders, as the member asked for them and as the venue has answered."""
+
+from collections import OrderedDict
+from collections.abc import Callable
+from decimal import Decimal
+from typing import Any, Final
+
+from gateway.controls.order import Amendment, Order, filled, pack_order, unpack_orders
+from gateway.controls.requests import Entry, Request, Terms
+from gateway.fix.dialect import Dialect, Kind
+from gateway.fix.message import Message, Picker
+from gateway.fix.values import read_number
+from gateway.rulebook.universe import Identity
+from gateway.units import EXACT
+
+FINISHED_ORDERS_KEPT: Final = 1_000  # so that a late amendment's refusal can still say "filled"
+ALIASES_KEPT: Final = 10_000
+
+Fill = tuple[
+    Identity, Decimal, Decimal | None
+]  # the instrument, the quantity bought (or sold, below zero), the price
+
+
+class Book:
+    def __init__(self, dialect: Dialect) -> None:
+        self._dialect = dialect
+        self._values = dialect.values
+        tags = dialect.tags
+        self._report = Picker(
+            *(tags.cl_ord_id, tags.order_id, tags.exec_type, tags.order_status, tags.filled),
+            *(tags.average_price, tags.last_quantity),
+        )
+        self.working: dict[Order, None] = {}
+        self.watched: set[Order] = set()  # those that count toward a position limit
+        self._watch: Callable[[Order], bool] | None = None
+        self._by_name: dict[bytes, Order] = {}
+        self._by_order_id: dict[bytes, Order] = {}
+        self._finished: OrderedDict[Order, None] = OrderedDict()
+        self._aliases: OrderedDict[bytes, Order] = OrderedDict()  # amendments that never reached the venue
+
+    def watch(self, wanted: Callable[[Order], bool] | None) -> None:
+        self._watch = wanted
+        self.watched = set() if wanted is None else set(filter(wanted, self.working))
+
+    def named(self, name: bytes | None) -> Order | None:
+        return self._by_name.get(name) if name else None
+
+    def target(self, entry: Entry) -> Order | None:
+        """The order that an amendment or cancel is about."""
+        name = entry.orig_cl_ord_id
+        order = (self._by_name.get(name) or self._aliases.get(name)) if name else None
+        return order or (self._by_order_id.get(entry.order_id) if entry.order_id else None)
+
+    def is_unknown_to_venue(self, order: Order, name: bytes | None) -> bool:
+        """Whether `name` is that of an amendment which the gateway refused or withdrew."""
+        return name is not None and name not in self._by_name and self._aliases.get(name) is order
+
+    def status(self, order: Order) -> bytes:
+        return order.status or min(self._values.pending_new)
+
+    def amended(self, entry: Entry, order: Order, base: Terms) -> Terms:
+        terms = entry.terms.over(base)
+        if self._dialect.amend_gives_remaining and entry.terms.quantity is not None:
+            terms.quantity = EXACT.add(entry.terms.quantity, filled(order))
+        return terms
+
+    # What the member asks
+
+    def admit(self, request: Request, sent: bool) -> None:
+        """The request has passed its checks, and is sent or waiting."""
+        kind = request.spec.kind
+        for entry in request.entries:
+            name = entry.cl_ord_id
+            if not name:
+                continue
+            if kind is Kind.ORDER:
+                twin = self._by_name.get(name)
+                if twin is not None and twin in self.working:
+                    twin.duplicates += 1
+                else:
+                    self._open(entry, name).sent = sent
+            elif kind is Kind.AMEND and (order := self.target(entry)) is not None and order in self.working:
+                if name not in self._by_name:
+                    self._by_name[name] = order
+                    terms = self.amended(entry, order, order.latest_terms())
+                    order.amend(name, Amendment(terms, entry.orig_cl_ord_id, sent))
+
+    def mark_sent(self, request: Request) -> None:
+        for entry in request.entries:
+            order = self.named(entry.cl_ord_id)
+            if order is not None and request.spec.kind is Kind.ORDER:
+                order.sent = True
+            elif order is not None and order.amendments and entry.cl_ord_id in order.amendments:
+                order.amendments[entry.cl_ord_id].sent = True
+
+    def retract(self, request: Request) -> None:
+        """An admitted request will never take effect."""
+        for entry in request.entries:
+            order = self.named(entry.cl_ord_id)
+            if order is None or entry.cl_ord_id is None:
+                continue
+            if request.spec.kind is Kind.AMEND:
+                self._drop_amendment(order, entry.cl_ord_id)
+            elif request.spec.kind is Kind.ORDER and order.duplicates:
+                order.duplicates -= 1
+            elif request.spec.kind is Kind.ORDER and order.status is None:
+                order.status = min(self._values.rejected)
+                self._finish(order)
+
+    def note_refusal(self, request: Request) -> None:
+        """An engine may already have sent a cancel that names a refused amendment."""
+        if request.spec.kind is Kind.AMEND:
+            for entry in request.entries:
+                order = self.target(entry)
+                if order is not None and entry.cl_ord_id:
+                    self._aliases[entry.cl_ord_id] = order
+                    if len(self._aliases) > ALIASES_KEPT:
+                        self._aliases.popitem(last=False)
+
+    # What the venue answers
+
+    def apply(self, message: Message) -> list[Fill] | None:
+        """Take in a message from the venue. Returns what it traded, if anything."""
+        values = self._values
+        if message.type not in values.execution_report:
+            if message.type in values.cancel_reject:
+                name = message.get(self._dialect.tags.cl_ord_id)
+                if name and (order := self.named(name)) is not None:
+                    self._drop_amendment(order, name)
+            return None
+        name, order_id, exec_type, status, total, average_price, last_quantity = self._report.pick(message)
+        order = self._by_name.get(name) or self._reported(message, order_id)
+        if order is None:
+            return self._apply_to_stranger(message, name, order_id, status, last_quantity)
+        if exec_type in values.rejected:
+            if order.amendments and name in order.amendments:
+                self._drop_amendment(order, name)
+                return None
+            if order.duplicates and order.status is not None:
+                order.duplicates -= 1
+                return None
+            if name not in (order.name, order.first_name):
+                return None
+        elif order.amendments and exec_type in values.replaced:
+            self._confirm_amendment(order, name)
+        if order_id != order.order_id and order_id and exec_type not in values.rejected:
+            self._forget_order_id(order)
+            order.order_id = order_id
+            self._by_order_id[order_id] = order
+        fills = None
+        if total != order.filled and total is not None:
+            before = filled(order)
+            order.filled = total
+            if total != b"0" or before:
+                fills = self._fills(order, EXACT.subtract(filled(order), before), message)
+        order.average_price = average_price or order.average_price
+        order.status = status or order.status
+        if status in values.finished:
+            self._finish(order)
+        return fills
+
+    def _reported(self, message: Message, order_id: bytes | None) -> Order | None:
+        original = self.named(message.get(self._dialect.tags.orig_cl_ord_id))
+        return original or (self._by_order_id.get(order_id) if order_id else None)
+
+    def _fills(self, order: Order, quantity: Decimal, report: Message) -> list[Fill]:
+        if order.legs:
+            return [(identity, EXACT.multiply(quantity, each), None) for identity, each in order.legs]
+        price = self._number(report, self._dialect.tags.last_price) if quantity > 0 else None
+        return [(order.terms.identity, EXACT.multiply(quantity, order.terms.direction), price)]
+
+    def _apply_to_stranger(
+        self,
+        report: Message,
+        name: bytes | None,
+        order_id: bytes | None,
+        status: bytes | None,
+        last: bytes | None,
+    ) -> list[Fill] | None:
+        """A quote's fill, or a report on an order that was placed before the gateway was."""
+        tags, values = self._dialect.tags, self._values
+        side = report.get(tags.side)
+        direction = (side in values.buy) - (side in values.sell)
+        identity = self._dialect.identity.pick(report)
+        quantity = self._number(report, tags.quantity)
+        if name and quantity and status is not None and status not in values.finished:
+            terms = Terms(identity, direction, quantity, self._number(report, tags.price))
+            order = Order(name, terms, side, report.get(tags.time_in_force) in values.good_past_today)
+            order.sent, order.status, order.filled, order.order_id = (
+                True,
+                status,
+                report.get(tags.filled),
+                order_id,
+            )
+            self._index(order)
+        traded = read_number(last) if last else None
+        if not traded:
+            return None
+        return [(identity, EXACT.multiply(traded, direction), self._number(report, tags.last_price))]
+
+    @staticmethod
+    def _number(message: Message, tag: int) -> Decimal | None:
+        value = message.get(tag) if tag else None
+        return None if value is None else read_number(value)
+
+    def _confirm_amendment(self, order: Order, name: bytes) -> None:
+        assert order.amendments is not None
+        amendment = order.amendments.pop(name, None)
+        if amendment is not None:
+            if order.name != order.first_name:
+                self._forget_name(order, order.name)
+            order.name, order.terms = name, amendment.terms
+
+    def _drop_amendment(self, order: Order, name: bytes) -> None:
+        if order.amendments and order.amendments.pop(name, None) is not None:
+            self._forget_name(order, name)
+
+    # Keeping it bounded
+
+    def expire_day_orders(self) -> None:
+        """Venues drop these at the close, often without a word."""
+        for order in [order for order in self.working if order.sent and not order.good_past_today]:
+            del self.working[order]
+            self._forget(order)
+        while self._finished:
+            self._forget(self._finished.popitem()[0])
+        self._aliases.clear()
+
+    def _open(self, entry: Entry, name: bytes) -> Order:
+        order = Order(name, entry.terms, entry.fields.get(self._dialect.tags.side), entry.good_past_today)
+        if entry.legs:
+            order.legs = entry.leg_ratios()
+        self.working[order] = None
+        if self._watch is not None and self._watch(order):
+            self.watched.add(order)
+        self._by_name[name] = order
+        return order
+
+    def _index(self, order: Order) -> None:
+        self.working[order] = None
+        if self._watch is not None and self._watch(order):
+            self.watched.add(order)
+        for name in (order.first_name, order.name, *(order.amendments or ())):
+            self._by_name[name] = order
+        if order.order_id:
+            self._by_order_id[order.order_id] = order
+
+    def _finish(self, order: Order) -> None:
+        if order in self.working:
+            del self.working[order]
+            self.watched.discard(order)
+            self._finished[order] = None
+            if len(self._finished) > FINISHED_ORDERS_KEPT:
+                self._forget(self._finished.popitem(last=False)[0])
+
+    def _forget(self, order: Order) -> None:
+        self.watched.discard(order)
+        for name in (order.first_name, order.name, *(order.amendments or ())):
+            self._forget_name(order, name)
+        self._forget_order_id(order)
+
+    def _forget_name(self, order: Order, name: bytes) -> None:
+        if self._by_name.get(name) is order:
+            del self._by_name[name]
+
+    def _forget_order_id(self, order: Order) -> None:
+        if order.order_id and self._by_order_id.get(order.order_id) is order:
+            del self._by_order_id[order.order_id]
+
+    # Snapshots
+
+    def snapshot(self) -> dict[str, Any]:
+        kept = [(name, order) for name, order in self._aliases.items() if order in self.working]
+        return {
+            "finished": [pack_order(order) for order in self._finished],
+            "working": [pack_order(order) for order in self.working],
+            "aliases": [(name, order.first_name) for name, order in kept],
+        }
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        for order in unpack_orders(snapshot["finished"]):
+            self._index(order)
+            self._finish(order)
+        for order in unpack_orders(snapshot["working"]):
+            self._index(order)
+        self._aliases.update(
+            (name, self._by_name[of]) for name, of in snapshot["aliases"] if of in self._by_name
+        )

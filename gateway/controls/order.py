@@ -1,0 +1,106 @@
+"""One working order, and the form in which a snapshot keeps it."""
+
+from collections.abc import Iterator
+from decimal import Decimal
+from typing import Any
+
+from gateway.controls.requests import Terms
+from gateway.fix.values import read_number
+from gateway.rulebook.universe import Identity
+from gateway.units import ZERO
+
+
+class Amendment:
+    __slots__ = ("amends", "sent", "terms")
+
+    def __init__(self, terms: Terms, amends: bytes | None, sent: bool) -> None:
+        self.terms = terms
+        self.amends = amends
+        self.sent = sent
+
+
+class Order:
+    __slots__ = (
+        *("amendments", "average_price", "duplicates", "filled", "first_name", "good_past_today", "legs"),
+        *("name", "order_id", "sent", "side", "status", "terms", "varied"),
+    )
+
+    def __init__(self, name: bytes, terms: Terms, side: bytes | None, good_past_today: bool) -> None:
+        self.name = name  # the ClOrdID that the venue last confirmed
+        self.first_name = name
+        self.terms = terms
+        self.side = side
+        self.good_past_today = good_past_today
+        self.sent = False
+        self.order_id: bytes | None = None
+        self.status: bytes | None = None  # None until the venue reports
+        self.filled: bytes | None = None
+        self.average_price: bytes | None = None
+        self.amendments: dict[bytes, Amendment] | None = None  # those not yet answered, oldest first
+        self.varied = 0  # the `given` of each field that such an amendment changes
+        self.duplicates = 0  # later orders under the same ClOrdID, whose rejections are not this order's
+        self.legs: list[tuple[Identity, Decimal]] | None = None  # what each unit of a multileg buys
+
+    def name_at_venue(self) -> bytes:
+        """The ClOrdID that the order has once the venue has read everything sent so far."""
+        name = self.name
+        for new_name, amendment in (self.amendments or {}).items():
+            if amendment.sent and amendment.amends in (name, self.first_name, None):
+                name = new_name
+        return name
+
+    def amend(self, name: bytes, amendment: Amendment) -> None:
+        if not self.amendments:
+            self.amendments, self.varied = {}, 0
+        self.amendments[name] = amendment
+        self.varied |= amendment.terms.differences(self.terms)
+
+    def latest_terms(self) -> Terms:
+        return next(reversed(self.amendments.values())).terms if self.amendments else self.terms
+
+    def possible_terms(self, overwritten: int = 0) -> list[Terms]:
+        """Any amendment still unanswered may or may not take effect. Fields in `overwritten` do not matter."""
+        if not self.amendments or not self.varied & ~overwritten:
+            return [self.terms]
+        return [self.terms, *(amendment.terms for amendment in self.amendments.values())]
+
+
+def filled(order: Order) -> Decimal:
+    return (read_number(order.filled) if order.filled else None) or ZERO
+
+
+def _pack_terms(terms: Terms) -> tuple[Any, ...]:
+    numbers = (
+        None if each is None else f"{each:f}" for each in (terms.quantity, terms.price, terms.displayed)
+    )
+    return (terms.identity, terms.direction, *numbers, terms.at_market)
+
+
+def _unpack_terms(packed: list[Any]) -> Terms:
+    identity, direction, *numbers, at_market = packed
+    quantity, price, displayed = (None if each is None else Decimal(each) for each in numbers)
+    return Terms(tuple(identity), direction, quantity, price, displayed, at_market)
+
+
+def pack_order(order: Order) -> tuple[Any, ...]:
+    amendments = order.amendments and [
+        (name, _pack_terms(each.terms), each.amends, each.sent) for name, each in order.amendments.items()
+    ]
+    legs = [(identity, str(each)) for identity, each in order.legs] if order.legs else None
+    return (
+        *(order.name, _pack_terms(order.terms), order.side, order.good_past_today, amendments or None, legs),
+        *(order.first_name, order.sent, order.order_id, order.status, order.filled, order.average_price),
+        order.duplicates,
+    )
+
+
+def unpack_orders(packed: list[list[Any]]) -> Iterator[Order]:
+    for name, terms, side, good_past_today, amendments, legs, *rest in packed:
+        order = Order(name, _unpack_terms(terms), side, good_past_today)
+        order.first_name, order.sent, order.order_id, order.status, *rest = rest
+        order.filled, order.average_price, order.duplicates = rest
+        for new_name, new_terms, amends, sent in amendments or ():
+            order.amend(new_name, Amendment(_unpack_terms(new_terms), amends, sent))
+        if legs:
+            order.legs = [(tuple(identity), Decimal(each)) for identity, each in legs]
+        yield order

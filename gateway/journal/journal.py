@@ -1,0 +1,159 @@
+"""The journal of a running gateway: appends steps, rolls segments, and finds what was sent."""
+
+import contextlib
+import os
+from collections.abc import Iterator
+from datetime import timedelta
+from pathlib import Path
+from typing import Any, Final
+
+import attrs
+
+from gateway.journal import frames
+from gateway.journal.lock import StateLock
+from gateway.journal.records import FORMAT, SENT_ON, Numbers, Sent, Step
+from gateway.journal.segments import Segment, journal_folder, list_segments
+from gateway.units import DAY, utc_date
+
+SEGMENT_BYTES: Final = 16 << 20  # what a restart replays, and the most that a resend searches
+_BYTES_BETWEEN_MARKS: Final = 64 << 10
+_STEPS_BETWEEN_PAUSES: Final = 500
+
+
+@attrs.frozen
+class JournalSettings:
+    state_dir: Path
+    fsync_always: bool = False
+    retention_days: int | None = None
+    segment_bytes: int = SEGMENT_BYTES
+
+
+class Journal:
+    """Any method may raise OSError, after which nothing more may be forwarded."""
+
+    def __init__(self, settings: JournalSettings) -> None:
+        self.settings = settings
+        self.lock = StateLock(settings.state_dir)
+        self.numbers: dict[str, Numbers] = {}  # each session's, as last recorded
+        self._segments = list_segments(settings.state_dir)
+        self._fd = -1
+        self._size = 0
+        self._synced_size = 0
+        self._roll_at_size = 0
+        self._roll_at_time = 0
+        self._unsynced: list[int] = []
+        self._marks: dict[
+            str, list[tuple[int, Numbers]]
+        ] = {}  # in this segment: an offset, and the numbers there
+
+    def append(self, step: Step) -> None:
+        """On return the operating system has the step, so killing the process cannot lose it."""
+        self._write(frames.encode(step))
+        _, session, numbers, _ = step
+        self.numbers[session] = numbers
+        marks = self._marks.get(session)
+        if marks is None:
+            self._marks[session] = [(self._size, numbers)]
+        elif self._size - marks[-1][0] > _BYTES_BETWEEN_MARKS:
+            marks.append((self._size, numbers))
+
+    def continue_last(self) -> None:
+        self._fd = os.open(self._segments[-1].path, os.O_WRONLY | os.O_APPEND)
+
+    def is_due_to_roll(self, utc: int) -> bool:
+        return self._size >= self._roll_at_size or utc >= self._roll_at_time
+
+    def roll(self, utc: int, numbers: dict[str, Numbers], snapshot: dict[str, Any]) -> None:
+        """Start a segment with all that a restart needs, so that it never reads an earlier one."""
+        folder = journal_folder(self.settings.state_dir)
+        last = self._segments[-1] if self._segments else None
+        day = max(utc_date(utc), last.day) if last else utc_date(utc)
+        segment = Segment.named(folder, last.number + 1 if last else 1, day)
+        fd = os.open(segment.path, os.O_WRONLY | os.O_CREAT | os.O_EXCL | os.O_APPEND, 0o600)
+        self._unsynced += [each for each in (self._fd, os.open(folder, os.O_RDONLY)) if each >= 0]
+        self._segments.append(segment)
+        self._fd, self._size, self._synced_size, self._marks = fd, 0, 0, {}
+        self.numbers = dict(numbers)
+        header = {"format": FORMAT, "created": utc, "numbers": numbers}
+        self._write(frames.encode(header) + frames.encode({"snapshot": snapshot}))
+        if self.settings.fsync_always:
+            sync_and_close(self.take_unsynced())
+        self._roll_at_size = self.settings.segment_bytes + 4 * self._size
+        self._roll_at_time = (utc // DAY + 1) * DAY
+        self._apply_retention()
+
+    def take_unsynced(self) -> list[int]:
+        """Descriptors for `sync_and_close`, which another thread may run."""
+        if self._size != self._synced_size:
+            self._unsynced.append(os.dup(self._fd))
+            self._synced_size = self._size
+        taken, self._unsynced = self._unsynced, []
+        return taken
+
+    def note_failure(self) -> None:
+        with contextlib.suppress(OSError):
+            self.lock.mark(failed=True)
+
+    def close(self) -> None:
+        for fd in (*self._unsynced, self._fd):
+            if fd >= 0:
+                os.close(fd)
+        self.lock.release()
+
+    def sent(self, session: str, leg: int, epoch: int, first: int, last: int) -> Iterator[Sent | None]:
+        kinds = SENT_ON[leg]
+        segments, start = self._start_of(session, leg, (epoch, first))
+        read = 0
+        for segment in segments:
+            for _, record in segment.records(start):
+                read += 1
+                if read % _STEPS_BETWEEN_PAUSES == 0:
+                    yield None
+                if type(record) is not list or record[1] != session:
+                    continue
+                utc, _, numbers, events = record
+                if numbers[leg] == epoch:
+                    for event in events:
+                        if event[0] in kinds and first <= event[1] <= last:
+                            yield Sent(event[1], event[2], utc, event[3])
+                if (numbers[leg], numbers[leg + 2]) > (epoch, last):
+                    return
+            start = 0
+
+    def _start_of(self, session: str, leg: int, place: tuple[int, int]) -> tuple[list[Segment], int]:
+        """The latest known point before `place` was sent."""
+        for offset, numbers in reversed(self._marks.get(session, [])):
+            if (numbers[leg], numbers[leg + 2]) <= place:
+                return self._segments[-1:], offset
+        for at in reversed(range(len(self._segments))):
+            sessions = self._segments[at].header().get("numbers")
+            if sessions is not None and (
+                session not in sessions or (sessions[session][leg], sessions[session][leg + 2]) <= place
+            ):
+                return self._segments[at:], 0
+        return list(self._segments), 0
+
+    def _write(self, data: bytes) -> None:
+        written = os.write(self._fd, data)
+        while written < len(data):
+            written += os.write(self._fd, data[written:])
+        self._size += written
+        if self.settings.fsync_always:
+            os.fsync(self._fd)
+            self._synced_size = self._size
+
+    def _apply_retention(self) -> None:
+        if self.settings.retention_days is not None:
+            oldest = self._segments[-1].day - timedelta(days=self.settings.retention_days)
+            # The one before the newest stays, in case a power cut takes the new snapshot.
+            while len(self._segments) > 2 and self._segments[0].day < oldest:
+                self._segments.pop(0).path.unlink(missing_ok=True)
+
+
+def sync_and_close(descriptors: list[int]) -> None:
+    try:
+        for fd in descriptors:
+            os.fsync(fd)
+    finally:
+        for fd in descriptors:
+            os.close(fd)

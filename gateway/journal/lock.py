@@ -1,0 +1,45 @@
+"""The state folder: private to its owner, and used by one gateway at a time."""
+
+import fcntl
+import os
+import stat
+from pathlib import Path
+from typing import Final
+
+from gateway.errors import RunError
+from gateway.journal.segments import journal_folder
+
+_SOUND: Final = b"ok    "
+_FAILED: Final = b"failed"
+
+
+class InUse(RunError):
+    """A running gateway holds the state folder."""
+
+
+class StateLock:
+    """The lock file also says whether the journal failed. Overwriting it needs no free space."""
+
+    def __init__(self, state_dir: Path) -> None:
+        try:
+            for folder in (state_dir, journal_folder(state_dir)):
+                folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+                if stat.S_IMODE(folder.stat().st_mode) & 0o077:
+                    folder.chmod(0o700)
+            self._fd = os.open(state_dir / "lock", os.O_RDWR | os.O_CREAT, 0o600)
+        except OSError as error:
+            raise RunError(f"{state_dir}: cannot be used as the state folder ({error.strerror})") from None
+        try:
+            fcntl.flock(self._fd, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:
+            os.close(self._fd)
+            raise InUse(
+                f"{state_dir}: in use by another fixgate; stop it, or set another state_dir"
+            ) from None
+        self.journal_had_failed = os.pread(self._fd, len(_FAILED), 0) == _FAILED
+
+    def mark(self, failed: bool) -> None:
+        os.pwrite(self._fd, _FAILED if failed else _SOUND, 0)
+
+    def release(self) -> None:
+        os.close(self._fd)

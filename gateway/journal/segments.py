@@ -1,0 +1,107 @@
+"""Reading the journal's files. None of this takes the lock, so it works beside a running gateway."""
+
+import re
+from collections.abc import Iterator
+from datetime import date
+from pathlib import Path
+from typing import Any, Final
+
+import attrs
+
+from gateway.errors import InputError
+from gateway.journal import frames
+from gateway.journal.records import FORMAT, Step
+
+_NAME: Final = re.compile(r"(\d{8})-(\d{4}-\d\d-\d\d)\.journal")
+_CHUNK: Final = 128 << 10
+
+
+class Damaged(InputError):
+    def __init__(self, path: Path, offset: int, what: str = "is damaged") -> None:
+        super().__init__(
+            f"{path}: the record at offset {offset} {what}. "
+            "Run `fixgate repair CONFIG`, which keeps the original and every sound record"
+        )
+
+
+@attrs.frozen(order=True)
+class Segment:
+    number: int
+    day: date
+    path: Path
+
+    @classmethod
+    def named(cls, folder: Path, number: int, day: date) -> "Segment":
+        return cls(number, day, folder / f"{number:08d}-{day}.journal")
+
+    def records(self, start: int = 0, may_be_torn: bool = True) -> Iterator[tuple[int, Any]]:
+        """Each record and the offset after it. No file is held open between records."""
+        wanted = _CHUNK
+        while True:
+            data = self._read(start, wanted)
+            used = 0
+            for end, payload in frames.payloads(data):
+                yield start + end, self._decode(payload, start + used)
+                used = end
+            missing = frames.bytes_wanted(data, used)
+            start += used
+            if missing and len(data) == wanted:
+                wanted = max(_CHUNK, missing)
+                continue
+            if used < len(data) and not (may_be_torn and (missing or self._is_torn_end(start))):
+                raise Damaged(self.path, start)
+            return
+
+    def _is_torn_end(self, offset: int) -> bool:
+        return frames.next_sound(self._read(offset, -1), 0) is None
+
+    def header(self) -> dict[str, Any]:
+        """Empty if a crash came before it was written."""
+        for _, record in self.records():
+            return record if isinstance(record, dict) else {}
+        return {}
+
+    def _read(self, start: int, size: int) -> bytes:
+        with self.path.open("rb") as file:
+            # A length may claim more than the file has, and reading that much would allocate it.
+            size = min(size, file.seek(0, 2) - start + 1)
+            file.seek(start)
+            return file.read(max(size, -1))
+
+    def _decode(self, payload: bytes, offset: int) -> Any:
+        record = readable(payload)
+        if record is None:
+            raise Damaged(self.path, offset, "is not one that fixgate writes")
+        if isinstance(record, dict) and record.get("format", FORMAT) != FORMAT:
+            raise InputError(
+                f"{self.path}: written in format {record['format']!r:.20} by a newer fixgate; upgrade"
+            )
+        return record
+
+
+def readable(payload: bytes) -> Any:
+    """The record, or None if it has not the shape of one."""
+    try:
+        record = frames.decode(payload)
+    except (ValueError, TypeError):
+        return None
+    if type(record) is list and list(map(type, record)) == [int, str, list, list] and len(record[2]) == 6:
+        return record
+    return record if type(record) is dict else None
+
+
+def journal_folder(state_dir: Path) -> Path:
+    return state_dir / "journal"
+
+
+def list_segments(state_dir: Path) -> list[Segment]:
+    folder = journal_folder(state_dir)
+    found = ((path, _NAME.fullmatch(path.name)) for path in (folder.iterdir() if folder.is_dir() else ()))
+    return sorted(Segment(int(name[1]), date.fromisoformat(name[2]), path) for path, name in found if name)
+
+
+def read_steps(segments: list[Segment]) -> Iterator[Step]:
+    for segment in segments:
+        for _, record in segment.records(may_be_torn=segment is segments[-1]):
+            if type(record) is list:
+                yield record  # type: ignore[misc]

@@ -1,0 +1,1 @@
+"""One member and its venue, joined. Bytes and the time go in; bytes and records come out."""

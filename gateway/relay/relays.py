@@ -1,0 +1,109 @@
+"""Every relay of one gateway, with the windows and the tape that they share."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from gateway.controls.budgets import Windows
+from gateway.controls.tape import Tape
+from gateway.fix.sender import Clock
+from gateway.journal.records import History, Numbers, Step
+from gateway.relay.relay import Relay
+from gateway.rulebook.universe import Universe
+from gateway.settings import SessionSettings
+from gateway.units import NEVER
+
+
+class Relays:
+    def __init__(
+        self, sessions: Iterable[SessionSettings], universe: Universe, clock: Clock, history: History
+    ) -> None:
+        self.clock = clock
+        self.windows = Windows()
+        self.tape = Tape(universe)
+        self._history = history
+        # Sessions that are in the journal but not in the configuration, kept as they are in case they return.
+        self._dormant: dict[str, dict[str, Any]] = {}
+        self.by_name: dict[str, Relay] = {}
+        for settings in sessions:
+            self.add(settings)
+
+    def add(self, settings: SessionSettings) -> Relay:
+        relay = self.by_name[settings.name] = Relay(
+            settings, self.windows, self.tape, self.clock, self._history
+        )
+        return relay
+
+    def reconfigure(self, sessions: Iterable[SessionSettings], universe: Universe, now: int) -> None:
+        """A session that is left out keeps its relay, and so its numbers."""
+        self.tape.reload(universe, now + self.clock.utc_offset)
+        wanted = {settings.name: settings for settings in sessions}
+        for name, relay in self.by_name.items():
+            if name in wanted:
+                relay.configure(wanted.pop(name))
+            else:
+                relay.ledger.configure(relay.settings)
+        for name, settings in wanted.items():
+            relay = self.add(settings)
+            self._wake(name, now)
+            self._resume(relay, now)
+        self.windows.resume(NEVER)
+
+    def numbers(self) -> dict[str, Numbers]:
+        dormant = {name: past["numbers"] for name, past in self._dormant.items()}
+        return dormant | {name: relay.numbers() for name, relay in self.by_name.items()}
+
+    def snapshot(self) -> dict[str, Any]:
+        """Call between steps. It takes the place of any event not yet written."""
+        sessions = dict(self._dormant)
+        for name, relay in self.by_name.items():
+            relay.ledger.late_events.clear()
+            sessions[name] = {"numbers": relay.numbers(), "ledger": relay.ledger.snapshot(), "steps": []}
+        return {
+            "sessions": sessions,
+            "windows": self.windows.snapshot(self.clock.utc_offset),
+            "tape": self.tape.snapshot(),
+        }
+
+    def recover(self, snapshot: dict[str, Any] | None, steps: Iterable[Step], now: int) -> None:
+        if snapshot is not None:
+            self.windows.restore(snapshot["windows"], self.clock.utc_offset)
+            self.tape.restore(snapshot["tape"])
+            for name, past in snapshot["sessions"].items():
+                self._dormant[name] = past
+                self._wake(name, now)
+        for step in steps:
+            self._replay(step)
+
+    def resume(self, now: int, skip_a_number: bool = False) -> None:
+        """After recovery, before any connection. `skip_a_number` allows for Logouts that could not be recorded."""
+        for relay in self.by_name.values():
+            self._resume(relay, now)
+            for session in (relay.member, relay.venue) if skip_a_number else ():
+                session.numbers.next_out += session.numbers.next_out > 1
+        self.windows.resume(now)
+
+    def _resume(self, relay: Relay, now: int) -> None:
+        relay.handed_over(now)  # what was not recorded as handed over may have left at the last instant
+        relay.admission.close("the gateway restarted", now)
+
+    def _wake(self, name: str, now: int) -> None:
+        relay = self.by_name.get(name)
+        if relay is None or name not in self._dormant:
+            return
+        past = self._dormant.pop(name)
+        if past["ledger"] is not None:
+            relay.ledger.restore(past["ledger"], now)
+        for step in past["steps"]:
+            self._replay(step)
+        relay.restore_numbers(past["numbers"])
+
+    def _replay(self, step: Step) -> None:
+        utc, name, numbers, events = step
+        relay = self.by_name.get(name)
+        if relay is None:
+            past = self._dormant.setdefault(name, {"ledger": None, "steps": []})
+            past["numbers"] = numbers
+            past["steps"].append(step)
+        else:
+            relay.ledger.replay(events, utc - self.clock.utc_offset)
+            relay.restore_numbers(numbers)

@@ -1,0 +1,86 @@
+"""A gateway's configuration, once it has been read and found sound."""
+
+import enum
+import ssl
+from ipaddress import IPv4Network, IPv6Network
+from pathlib import Path
+from typing import NamedTuple
+
+import attrs
+
+from gateway.controls.budgets import Allowance
+from gateway.controls.checks import Policy
+from gateway.fix.dialect import Dialect
+from gateway.journal.journal import JournalSettings
+from gateway.rulebook.universe import Universe
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+    @classmethod
+    def parse(cls, text: str, least_port: int = 1) -> "Address":
+        host, _, port = text.strip().rpartition(":")
+        bare = host.removeprefix("[").removesuffix("]")
+        sound_host = (
+            bare and (bare != host or ":" not in host) and not set(bare) & set(" /[]") and bare.isascii()
+        )
+        if not (sound_host and port.isascii() and port.isdigit() and least_port <= int(port[:9]) <= 65535):
+            raise ValueError('must be a host and a port from 1 to 65535, such as "127.0.0.1:9880"')
+        return cls(bare, int(port))
+
+
+class Reset(enum.StrEnum):
+    DAILY = "daily"
+    LOGON = "logon"
+    NEVER = "never"
+
+
+@attrs.frozen
+class Tls:
+    context: ssl.SSLContext = attrs.field(eq=False)
+    files: tuple[Path | None, ...]
+    server_name: str | None = None
+
+
+@attrs.frozen
+class SessionSettings:
+    sender_comp_id: str
+    target_comp_id: str
+    dialect: Dialect
+    allowances: tuple[Allowance, ...]
+    listen: Address = Address("127.0.0.1", 0)
+    venues: tuple[Address, ...] = ()
+    policy: Policy = attrs.Factory(Policy)
+    queues: bool = False
+    queue_ms: int = 2000
+    reset: Reset = Reset.DAILY
+    resend_max_age_ms: int = 5000
+    shadow: bool = False
+    allow: tuple[IPv4Network | IPv6Network, ...] = ()
+    listen_tls: Tls | None = None
+    venue_tls: Tls | None = None
+
+    @property
+    def name(self) -> str:
+        return session_name(self.sender_comp_id, self.target_comp_id)
+
+    @property
+    def tps(self) -> int:
+        return min(allowance.tps for allowance in self.allowances)
+
+
+def session_name(sender_comp_id: str, target_comp_id: str) -> str:
+    return f"{sender_comp_id}->{target_comp_id}"
+
+
+@attrs.frozen
+class Settings:
+    journal: JournalSettings
+    sessions: tuple[SessionSettings, ...]
+    universe: Universe
+    follows_today: bool = False  # no as_of: the limits are worked out again each midnight

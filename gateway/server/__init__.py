@@ -1,0 +1,1 @@
+"""The relays on real sockets, under trio."""

@@ -1,0 +1,1 @@
+"""A simulated venue and member, and recordings to play through them."""

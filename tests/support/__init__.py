@@ -1,0 +1,1 @@
+"""What the tests share: FIX written by simplefix, a gateway on virtual time, and real processes."""

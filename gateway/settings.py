@@ -34,6 +34,9 @@ class Address(NamedTuple):
         return cls(bare, int(port))
 
 
+ANY_LOOPBACK_PORT = Address("127.0.0.1", 0)
+
+
 class Reset(enum.StrEnum):
     DAILY = "daily"
     LOGON = "logon"
@@ -53,7 +56,7 @@ class SessionSettings:
     target_comp_id: str
     dialect: Dialect
     allowances: tuple[Allowance, ...]
-    listen: Address = Address("127.0.0.1", 0)
+    listen: Address = ANY_LOOPBACK_PORT
     venues: tuple[Address, ...] = ()
     policy: Policy = attrs.Factory(Policy)
     queues: bool = False

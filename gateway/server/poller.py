@@ -62,7 +62,7 @@ class Poller:
                     continue
                 wait = (self._timers[0][0] - time.monotonic_ns()) / SECOND if self._timers else math.inf
                 with trio.move_on_after(max(wait, 0)) as self._sleep:
-                    await trio.lowlevel.wait_readable(self._selector.fileno())  # type: ignore[attr-defined]
+                    await trio.lowlevel.wait_readable(self._selector.fileno())
 
     def _turn(self, now: int, waits: bool) -> bool:
         select, timers, clock = self._selector.select, self._timers, time.monotonic_ns

@@ -6,7 +6,7 @@ from gateway.controls.throttle import MAX_WAITING
 from gateway.controls.window import Window
 from gateway.fix.message import Message
 from gateway.relay.legs import Legs
-from gateway.relay.withdrawal import withdraw_for
+from gateway.relay.withdrawal import as_the_venue_knows_it, withdraw_for
 from gateway.units import MILLISECOND, NEVER
 
 
@@ -38,10 +38,8 @@ class Admission:
         ledger, throttle = self._ledger, self._throttle
         request = ledger.read(message, now)
         if request.is_cancel:
-            cancel = withdraw_for(request, self._legs, now)
-            if cancel is None:
+            if not withdraw_for(request, self._legs, now):
                 return
-            request = cancel
         else:
             for breach in ledger.checks.check(request, now + self._legs.clock.utc_offset):
                 if self._refuses(request, breach, now):
@@ -135,7 +133,8 @@ class Admission:
 
     def _forward(self, request: Request, now: int, charged: bool = True) -> None:
         venue = self._legs.venue
-        wire = venue.forward(request.message, now)
+        message = as_the_venue_knows_it(request, self._legs) if request.is_cancel else request.message
+        wire = venue.forward(message, now)
         if self._shadow and request.warnings and any(refusal for _, _, refusal in request.warnings):
             charged = False
         self._ledger.forwarded(request, venue.numbers.next_out - 1, wire, charged)

@@ -20,6 +20,7 @@ from gateway.fix.message import Message
 from gateway.fix.sender import Clock
 from gateway.journal import records
 from gateway.journal.records import Event
+from gateway.relay.lineage import Lineage
 from gateway.settings import SessionSettings
 from gateway.units import DAY
 
@@ -35,6 +36,7 @@ class Ledger:
         self._id_tags = dialect.id_tags
         self.reader = RequestReader(dialect)
         self.book = Book(dialect)
+        self.lineage = Lineage()
         self.throttle = Throttle(settings.name, Budgets(settings.allowances, windows), windows)
         self.events: list[Event] = []
         self.late_events: list[Event] = []  # happened after the last step was written, and ride on the next
@@ -73,6 +75,8 @@ class Ledger:
             self.book.admit(request, sent=True)
         if charged:
             self.throttle.take(request.is_cancel, request.groups)
+        if self.lineage.replaces:
+            self.lineage.sent(request)
         if request.id is not None:
             if len(self.in_flight) >= IN_FLIGHT_KEPT:
                 self.in_flight = dict(islice(self.in_flight.items(), IN_FLIGHT_KEPT // 2, None))
@@ -94,6 +98,7 @@ class Ledger:
 
     def refused(self, request: Request, rule: str, detail: str) -> None:
         self.book.note_refusal(request)
+        self.lineage.kept_back(request)
         if request.ticket:
             self.throttle.remove(request.ticket)
             self.book.retract(request)
@@ -122,6 +127,7 @@ class Ledger:
     def void(self, seq: int, request: Request, rule: str, detail: str) -> None:
         """It was sent, but the venue never got it and now never will."""
         self.voided.add(seq)
+        self.lineage.kept_back(request)
         self._take_back(request, seq)
         self.events.append((records.VOIDED, seq, request.message.seq, _stored(request), rule, detail))
 
@@ -180,6 +186,7 @@ class Ledger:
         day = (now + self._clock.utc_offset) // DAY
         if day > self.logon_day >= 0:
             self.book.expire_day_orders()
+            self.lineage.replaces.clear()
         self.logon_day = max(day, self.logon_day)
         self.events.append((records.LOGON,))
 
@@ -237,6 +244,7 @@ class Ledger:
     def snapshot(self) -> dict[str, Any]:
         return {
             "book": self.book.snapshot(),
+            "lineage": list(self.lineage.replaces.items()),
             "waiting": [
                 (each.ticket, each.message.seq, _stored(each), each.warnings)
                 for each in self.throttle.waiting()
@@ -252,6 +260,7 @@ class Ledger:
 
     def restore(self, snapshot: dict[str, Any], now: int) -> None:
         self.book.restore(snapshot["book"])
+        self.lineage.replaces.update(snapshot["lineage"])
         for ticket, came_as, wire, warnings in snapshot["waiting"]:
             self.throttle.enqueue(self._waiting_request(ticket, came_as, wire, warnings, now))
         for is_cancel, groups, count in snapshot["unsent"]:

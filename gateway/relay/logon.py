@@ -27,6 +27,8 @@ class Handshake:
     def _has_started_afresh(self, now: int) -> bool:
         """A member that carries its numbers on is never reset: it would be asked to resend its old orders."""
         legs = self._legs
+        if legs.member.numbers == legs.venue.numbers == Numbers():
+            return False  # nothing to reset; and if this try fails, the next must not use its numbers again
         new_day = (now + legs.clock.utc_offset) // DAY > legs.ledger.logon_day
         may = legs.settings.reset is Reset.LOGON or (legs.settings.reset is Reset.DAILY and new_day)
         return may and (self.logon.seq < legs.member.numbers.next_in or self.logon.seq == 1)

@@ -147,7 +147,8 @@ class Line:
             session.outbox.clear()
             session.numbers = Numbers(*numbers)
             if link is not None:
-                session.log_out(f"fixgate: {why}", now)
+                if session.numbers.next_out > 1:  # a restart skips a number only on a leg that has been used
+                    session.log_out(f"fixgate: {why}", now)
                 _send(session, link)
                 self._host.close(link)
         self.member = self.venue = None

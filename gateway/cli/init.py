@@ -3,9 +3,12 @@
 import argparse
 import shlex
 from pathlib import Path
+from typing import Final
 
 from gateway.cli.output import say
 from gateway.errors import InputError
+
+STARTER: Final = Path(__file__).parent / "starter"
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
@@ -13,7 +16,6 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    starter = Path(__file__).parent / "starter"
     targets = [arguments.folder / name for name in ("fixgate.toml", "instruments.csv")]
     for target in targets:
         if target.exists() or target.is_symlink():
@@ -21,7 +23,7 @@ def run(arguments: argparse.Namespace) -> None:
     try:
         arguments.folder.mkdir(parents=True, exist_ok=True)
         for target in targets:
-            target.write_bytes((starter / target.name).read_bytes())
+            target.write_bytes((STARTER / target.name).read_bytes())
     except OSError as error:
         raise InputError(
             f"{error.filename}: cannot be written ({error.strerror}); choose another folder"

@@ -1,11 +1,12 @@
 """The simulated venue on a real socket. It accepts any CompID."""
 
 import contextlib
+import re
 import socket
 import struct
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Final
 
 import trio
@@ -13,6 +14,7 @@ import trio
 from gateway.fix import tags
 from gateway.fix.framer import Framer, PeerError
 from gateway.fix.session import State
+from gateway.fix.values import read_time
 from gateway.server import sockets
 from gateway.server.door import first_message
 from gateway.server.link import READ_BYTES, Link
@@ -23,6 +25,9 @@ from gateway.units import SECOND
 
 _SO_TIMESTAMPNS: Final = 35  # Linux only, and Python does not name it
 _TIMESPEC: Final = struct.Struct("ll")
+_BEFORE_EACH_MESSAGE: Final = re.compile(rb"(?<=\x01)(?=8=FIX)")
+_SENDING_TIME: Final = re.compile(rb"\x0152=([^\x01]*)")
+_MOST_LATE: Final = SECOND // 2
 
 
 class VenueServer:
@@ -65,15 +70,18 @@ class VenueServer:
                 venue.session.disconnect()
                 tally = venue.tally
                 self._log(
-                    f"{name}: {'logged out for its rate' if tally.cut_off else 'gone'}; {tally.received:,} received, "
-                    f"{tally.refused_for_rate:,} refused for rate, {tally.busiest_second:,} in the busiest second"
+                    f"{name}: {'logged out for its rate' if tally.cut_off else 'gone'}; "
+                    f"{tally.received:,} received, {tally.refused_for_rate:,} refused for rate, "
+                    f"{tally.busiest_second:,} in the busiest second"
                 )
             await sockets.close_gently(link, lambda: None)
 
     async def _relay(self, venue: SimulatedVenue, link: Link, sock: socket.socket, data: bytes) -> None:
-        now = time.time_ns()
+        now = arrived = time.time_ns()
         while True:
-            venue.receive(data, now)
+            for piece, at in _spread(data, arrived):
+                now = max(now, at)
+                venue.receive(piece, now)
             link.send(b"".join(venue.session.outbox))
             venue.session.outbox.clear()
             await sockets.flush(link)
@@ -89,11 +97,25 @@ class VenueServer:
                 data, arrived = b"", time.time_ns()
             except OSError:
                 return
-            now = max(now, arrived)
+
+
+def _spread(data: bytes, arrived: int) -> Iterator[tuple[bytes, int]]:
+    """Messages that one read finds together share the last one's time of arrival, though some came sooner.
+
+    If the venue was late in reading, that is not the member's fault: up to a point, SendingTime is believed.
+    """
+    *earlier, last = _BEFORE_EACH_MESSAGE.split(data)
+    for piece in earlier:
+        sent = _SENDING_TIME.search(piece)
+        yield (
+            piece,
+            min(arrived, max(arrived - _MOST_LATE, (read_time(sent[1]) if sent else None) or arrived)),
+        )
+    yield last, arrived
 
 
 def _receive_timed(sock: socket.socket) -> tuple[bytes, int]:
-    """The kernel's time of arrival where there is one, so that our own delays do not bunch the member's messages."""
+    """With the kernel's time of arrival, where it gives one."""
     data, extras, _, _ = sock.recvmsg(READ_BYTES, socket.CMSG_SPACE(_TIMESPEC.size))
     for _, kind, value in extras:
         if kind == _SO_TIMESTAMPNS and len(value) == _TIMESPEC.size:

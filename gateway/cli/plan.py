@@ -1,0 +1,146 @@
+"""Show what each access profile would have refused or delayed in a recording, and the smallest that suffices."""
+
+import argparse
+from collections.abc import Iterator
+from typing import Any
+
+from gateway.cli import options
+from gateway.cli.output import Progress, print_json, say, table, tell
+from gateway.cli.recordings import add_logs, flaws_of, tell_flaws
+from gateway.config.load import load_settings
+from gateway.recordings.recording import Recording
+from gateway.rulebook.access import access_profiles
+from gateway.sim.dry_run import DryRun
+from gateway.sim.plan import Outcome, SessionPlan, plan, smallest_for_sale
+from gateway.text import counted, iso_time
+from gateway.units import MILLISECOND, SECOND
+
+
+def declare(parser: argparse.ArgumentParser) -> None:
+    add_logs(parser)
+    parser.add_argument(
+        "--config", type=options.config_path, help="also run this file's budgets and order checks"
+    )
+    parser.add_argument(
+        "--tps",
+        type=options.whole(1, 1_000_000),
+        action="append",
+        default=[],
+        metavar="N",
+        help="also try this rate",
+    )
+    parser.add_argument(
+        "--instrument-count", type=options.whole(1), metavar="N", help="also try the specialists' allotments"
+    )
+    parser.add_argument("--together", action="store_true", help="hold all the sessions to one budget")
+    parser.add_argument(
+        "--queue-ms", type=options.whole(0), default=2000, metavar="N", help="default %(default)s"
+    )
+    parser.add_argument(
+        "--guard-ms", type=options.whole(0), default=10, metavar="N", help="default %(default)s"
+    )
+    options.add_json(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    recording = Recording(arguments.logs, arguments.sender)
+    dry_run = DryRun(load_settings(arguments.config)) if arguments.config else None
+    messages = dry_run.play(recording.both_ways()) if dry_run else recording.from_members()
+    rates, progress = _rates(arguments), Progress()
+    span, patience = SECOND + arguments.guard_ms * MILLISECOND, arguments.queue_ms * MILLISECOND
+    plans = plan(
+        messages,
+        rates,
+        span,
+        patience,
+        arguments.together,
+        lambda count: progress.show(f"{count:,} messages"),
+    )
+    progress.clear()
+    tell_flaws(recording)
+    if not recording.has_fractions:
+        tell("In the log: times are whole seconds, so the peak rate and the waits are rough")
+    result = _summary(plans, rates) | {
+        "sessions": [{"session": each.name} | _summary([each], rates) for each in plans]
+    }
+    result["log"] = flaws_of(recording)
+    if dry_run:
+        result["config"] = {
+            "forwarded": dry_run.forwarded,
+            "refused": dict(dry_run.refused.most_common()),
+            "warned": dict(dry_run.warned.most_common()),
+            "delayed": dry_run.waits.count,
+            "wait_ms": dry_run.waits.in_milliseconds(),
+        }
+    (print_json if arguments.json else _print)(result)
+
+
+def _rates(arguments: argparse.Namespace) -> dict[str, int]:
+    rates = {}
+    for name, profile in access_profiles().items():
+        if profile.bands and arguments.instrument_count:
+            rates[name] = profile.tps_for(arguments.instrument_count)
+        elif profile.tps and not profile.bulk_quote_groups:
+            rates[name] = profile.tps
+    return rates | {f"tps-{tps}": tps for tps in arguments.tps}
+
+
+def _summary(plans: list[SessionPlan], rates: dict[str, int]) -> dict[str, Any]:
+    peak = max((each.peak for each in plans), key=lambda each: each.most)
+    needed = max(each.needed.most for each in plans)
+    profiles = {}
+    for name, tps in rates.items():
+        rejecting = Outcome.total(each.rejecting[tps] for each in plans)
+        queueing = Outcome.total(each.queueing[tps] for each in plans)
+        profiles[name] = {
+            "tps": tps,
+            "refused": rejecting.refused,
+            "cancels_delayed": rejecting.waits.count,
+            "queue": {
+                "refused": queueing.refused,
+                "delayed": queueing.waits.count,
+                "wait_ms": queueing.waits.in_milliseconds(),
+            },
+        }
+    return {
+        "messages": sum(each.messages for each in plans),
+        "peak_tps": peak.most,
+        "peak_at": iso_time(peak.at),
+        "tps_needed": needed,
+        "smallest_profile": smallest_for_sale(needed),
+        "profiles": profiles,
+    }
+
+
+def _print(result: dict[str, Any]) -> None:
+    for session in result["sessions"][:20]:
+        peak = f"at most {session['peak_tps']:,} in a second, at {session['peak_at']}"
+        say(f"{session['session']}: {counted(session['messages'], 'message')}, {peak}")
+    if len(result["sessions"]) > 20:
+        say(f"and {len(result['sessions']) - 20:,} more sessions, which --json lists")
+    say()
+    headers = ("Profile", ">A second", ">Refused", ">If queued: refused", ">delayed", ">p99 wait", ">longest")
+    print(table(headers, _rows(result["profiles"])))
+    say()
+    say(f"Nothing is refused or delayed at tps = {result['tps_needed']:,} or more.")
+    for platform, name in result["smallest_profile"].items():
+        say(
+            f"  Smallest {platform} profile that suffices: {name or 'none; queue the excess, or use more CompIDs'}"
+        )
+    if config := result.get("config"):
+        say()
+        say(
+            f"With the configuration: {config['forwarded']:,} forwarded, {config['delayed']:,} of them after a wait"
+        )
+        for verb in ("refused", "warned"):
+            for rule, count in config[verb].items():
+                say(f"  {count:,} {verb}: {rule}")
+
+
+def _rows(profiles: dict[str, Any]) -> Iterator[tuple[object, ...]]:
+    known = access_profiles()
+    for name, row in profiles.items():
+        if name not in known or known[name].for_sale or known[name].bands:
+            queue = row["queue"]
+            waits = [f"{queue['wait_ms'][key]:,.0f} ms" if queue["wait_ms"] else "" for key in ("p99", "max")]
+            yield name, row["tps"], row["refused"], queue["refused"], queue["delayed"], *waits

@@ -1,0 +1,1 @@
+"""FIX logs as engines really write them, read as a stream."""

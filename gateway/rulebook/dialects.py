@@ -1,10 +1,12 @@
 """Finds and reads dialect files."""
 
+import os
 from functools import cache
 from pathlib import Path
 
 from gateway.errors import InputError, suggest
-from gateway.fix.dialect import Dialect, build_dialect, merge
+from gateway.fix.dialect import Dialect
+from gateway.rulebook.dialect_file import build_dialect, merge
 from gateway.tables import Table, shipped
 from gateway.text import quoted
 
@@ -27,7 +29,7 @@ def _shipped_dialect(name: str) -> Dialect:
 
 def _read(name: str, folder: Path, extended_by: tuple[Path, ...]) -> Table:
     path = shipped("fix_specs") / f"{name}.toml" if name in dialect_names() else folder / name
-    if not path.is_file():
+    if not os.path.isfile(path):  # Path.is_file raises for a name that is too long
         raise InputError(
             f"dialect {quoted(name)} is neither built in nor a file; {suggest(name, dialect_names())}"
         )

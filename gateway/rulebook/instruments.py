@@ -1,69 +1,19 @@
 """The instrument file: one row for each instrument that the firm trades."""
 
-import re
-from collections.abc import Callable, Collection, Iterator, Sequence
-from datetime import date
-from decimal import Decimal
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, Final
-
-import attrs
+from typing import Any
 
 from gateway.errors import InputError, suggest
 from gateway.rulebook import notation
+from gateway.rulebook.collector import collector_paused
+from gateway.rulebook.columns import FIELDS, NUMBERS, CellReader
 from gateway.rulebook.editions import Rulebook
-from gateway.rulebook.sheets import Cell, Row, Sheet, column_name, open_sheet
+from gateway.rulebook.instrument import Instrument
+from gateway.rulebook.sheets import Cell, Sheet, open_sheet
 from gateway.rulebook.standing_data import is_xml, read_standing_data
 from gateway.tables import read_bytes
-from gateway.text import plain, quoted
-from gateway.units import ONE, ZERO
-
-CALL: Final = "call"
-PUT: Final = "put"
-EURO: Final = "EUR"
-_MOST_DECIMALS: Final = 18
-
-
-@attrs.define(eq=False)
-class Instrument:
-    file: str = ""
-    line: int = 0
-    class_name: str | None = None  # None only from standing data, which has no classes
-    symbol: str | None = None
-    isin: str | None = None
-    security_id: str | None = None
-    market: str | None = None
-    lot_size: Decimal = ONE
-    reference_price: Decimal | None = None
-    currency: str = EURO
-    ems: Decimal | None = None
-    multiplier: Decimal = ONE
-    expiry: date | None = None
-    price_decimals: int | None = None
-    quantity_decimals: int | None = None
-    max_quantity: Decimal | None = None
-    max_value: Decimal | None = None
-    leverage: Decimal | None = None
-    underlying_type: str | None = None
-    root: str | None = None
-    series_version: str | None = None
-    underlying: str | None = None
-    underlying_price: Decimal | None = None
-    option_type: str | None = None
-    strike: Decimal | None = None
-    strike_step: Decimal | None = None
-    strike_distance: int | None = None
-    expiry_rank: int | None = None
-    position: Decimal = ZERO
-    open_interest: Decimal | None = None
-
-    @property
-    def name(self) -> str:
-        return self.symbol or self.isin or self.security_id or ""
-
-    @property
-    def place(self) -> str:
-        return f"{self.file} line {self.line}" if self.line else self.file
+from gateway.text import quoted
 
 
 def load_instruments(paths: Sequence[Path], rulebook: Rulebook) -> list[Instrument]:
@@ -75,7 +25,8 @@ def load_instruments(paths: Sequence[Path], rulebook: Rulebook) -> list[Instrume
         if is_xml(content):
             standing += [Instrument(str(path), **fields) for fields in read_standing_data(path, content)]
         else:
-            rows += _SheetReader(path, content, rulebook).instruments()
+            with collector_paused():
+                rows += _SheetReader(path, content, rulebook).instruments()
     return _with_standing_data(rows, standing)
 
 
@@ -109,46 +60,46 @@ def _with_standing_data(rows: list[Instrument], standing: list[Instrument]) -> l
     return rows
 
 
-def slug(text: str) -> str:
-    """`FTSE MIB share` and `ftse_mib_share` both give `ftse-mib-share`."""
-    return re.sub(r"[\s_\u2010-\u2015-]+", "-", text.strip().lower())
-
-
-_IDENTIFIERS: Final = ("symbol", "isin", "security_id")
-_AMOUNTS: Final = (
-    *("reference_price", "multiplier", "max_value", "leverage", "underlying_price", "strike", "strike_step"),
-)
-_COUNTS: Final = ("lot_size", "ems", "max_quantity", "open_interest", "position")
-_SMALL: Final = {
-    "price_decimals": (0, _MOST_DECIMALS),
-    "quantity_decimals": (0, _MOST_DECIMALS),
-    "expiry_rank": (1, 1000),
-    "strike_distance": (-10_000, 10_000),
-}
-_COLUMNS: Final = {
-    column_name(name): name
-    for name in attrs.fields_dict(Instrument)
-    if name not in ("file", "line", "class_name")
-} | {"class": "class_name"}
-_EMPTY: Final = frozenset({"", "-", "n/a", "n.a.", "#n/a", "#n/d", "null", "none", "na"})
-
-
 class _SheetReader:
     def __init__(self, path: Path, content: bytes, rulebook: Rulebook) -> None:
         self._path = path
         self._rulebook = rulebook
         self._sheet = self._open(content)
-        self._columns = [
-            (at, _COLUMNS[name]) for at, name in enumerate(self._sheet.header) if name in _COLUMNS
-        ]
-        self._rows = [row for row in self._sheet.rows if any(cell != "" for cell in row[1])]
-        numbers = [at for at, name in self._columns if name in _AMOUNTS or name in _COUNTS]
-        texts = {cells[at] for _, cells in self._rows for at in numbers if at < len(cells)}
-        self._marks = notation.decimal_marks(text for text in texts if isinstance(text, str))
+        header = self._sheet.header
+        self._columns = [(at, FIELDS[name]) for at, name in enumerate(header) if name in FIELDS]
+        self._numbers = [at for at, field in self._columns if field in NUMBERS]
+        self._rows = [row for row in self._sheet.rows if row[1].count("") < len(row[1])]
+        self._headed = max(at for at, name in enumerate(header, 1) if name)
+        self._usual_width = max(len(header), min((len(cells) for _, cells in self._rows), default=0))
+        self._cells = CellReader(rulebook.class_names, self._decimal_mark())
+        self._underlying_types = {
+            name: {row["underlying_type"] for row in figures["rows"].value if "underlying_type" in row}
+            for name, figures in rulebook.classes.items()
+            if "rows" in figures
+        }
+
+    def instruments(self) -> Iterator[Instrument]:
+        # Most columns hold few distinct values, and each is read once.
+        columns: list[tuple[int, str, dict[Cell, object]]] = [(at, field, {}) for at, field in self._columns]
+        file = str(self._path)
+        self._rows.reverse()
+        while self._rows:  # each row's cells are freed as it is read
+            line, cells = self._rows.pop()
+            self._check_width(line, cells)
+            fields: dict[str, Any] = {}
+            for at, field, seen in columns:
+                if at < len(cells) and (cell := cells[at]) != "":
+                    if cell not in seen:
+                        seen[cell] = self._read(line, field, cell)
+                    if seen[cell] is not None:
+                        fields[field] = seen[cell]
+            instrument = Instrument(file, line, **fields)
+            self._check(instrument)
+            yield instrument
 
     def _open(self, content: bytes) -> Sheet:
         def is_header(names: list[str]) -> bool:
-            return "class" in names and any(column_name(each) in names for each in _IDENTIFIERS)
+            return "class" in names and not {"symbol", "isin", "securityid"}.isdisjoint(names)
 
         sheet = open_sheet(self._path, content, is_header)
         if sheet is None:
@@ -156,107 +107,61 @@ class _SheetReader:
                 f"{self._path} line 1: no header row with class and one of symbol, isin or security_id; "
                 "start the file with a line such as symbol,class,reference_price"
             )
-        for name in _COLUMNS:
+        for name, field in FIELDS.items():
             if sheet.header.count(name) > 1:
-                raise InputError(
-                    f'{self._path} line {sheet.header_line}: two columns are "{name}"; remove one'
-                )
+                raise self._error(sheet.header_line, f'two columns are "{_heading(field)}"; remove one')
         return sheet
 
-    def instruments(self) -> Iterator[Instrument]:
-        # Most columns hold few distinct values, and each is read once.
-        columns = [(at, name, self._reader(name), {}) for at, name in self._columns]  # type: ignore[var-annotated]
-        file = str(self._path)
-        for line, cells in self._rows:
-            self._check_width((line, cells))
-            fields: dict[str, Any] = {}
-            for at, name, read, seen in columns:
-                cell = cells[at] if at < len(cells) else ""
-                if cell not in seen:
-                    seen[cell] = self._read(line, name, read, cell)
-                if seen[cell] is not None:
-                    fields[name] = seen[cell]
-            instrument = Instrument(file, line, **fields)
-            self._check(instrument)
-            yield instrument
+    def _decimal_mark(self) -> str | None:
+        texts = {cells[at] for _, cells in self._rows for at in self._numbers if at < len(cells)}
+        marks = notation.decimal_marks(text for text in texts if isinstance(text, str))
+        if len(marks) == 1:
+            return marks.pop()
+        # Where the comma is the decimal mark, spreadsheets do not part cells with it.
+        return "." if not marks and self._sheet.delimiter == "," else None
 
-    def _check_width(self, row: Row) -> None:
-        line, cells = row
-        width = len(self._sheet.header)
-        if self._sheet.delimiter and any(cells[width:]):
-            raise InputError(
-                f"{self._path} line {line}: {len(cells)} values under {width} headings; "
-                f"put quotes around any value that holds {quoted(self._sheet.delimiter)}"
+    def _read(self, line: int, field: str, cell: Cell) -> object:
+        try:
+            return self._cells.read(field, cell)
+        except ValueError as error:
+            raise self._error(line, f"{_heading(field)} {quoted(str(cell))} {error}") from None
+
+    def _check_width(self, line: int, cells: list[Cell]) -> None:
+        delimiter = self._sheet.delimiter
+        if not delimiter or len(cells) <= self._headed:
+            return
+        if any(cells[len(self._sheet.header) :]) or (delimiter == "," and self._splits_a_number(cells)):
+            raise self._error(
+                line,
+                f"{len(cells)} values under {self._headed} headings; "
+                f"put quotes around any value that holds {quoted(delimiter)}",
             )
+
+    def _splits_a_number(self, cells: list[Cell]) -> bool:
+        """14,5 without quotes moves every later cell along, though the last may be empty or have no heading."""
+        return (len(cells) > self._usual_width or str(cells[self._headed]).isdigit()) and any(
+            str(cells[at])[-1:].isdigit() and str(cells[at + 1])[:1].isdigit() for at in self._numbers
+        )
 
     def _check(self, instrument: Instrument) -> None:
+        line = instrument.line
         if instrument.class_name is None:
-            raise InputError(f'{instrument.place}: class is empty; give one, such as "share"')
+            raise self._error(line, 'class is empty; give one, such as "share", or remove the row')
         if not instrument.name:
-            raise InputError(
-                f"{instrument.place}: the row names no instrument; give a symbol, isin or security_id"
-            )
-        home = self._rulebook.classes.get(instrument.class_name, {}).get("market")
+            raise self._error(line, "the row names no instrument; give a symbol, isin or security_id")
         markets = self._rulebook.equity_markets
-        if instrument.market and home and home.value in markets and instrument.market not in markets:
-            problem = f"market {quoted(instrument.market)} is unknown; {suggest(instrument.market, markets)}"
-            raise InputError(f"{instrument.place}: {problem}")
+        if instrument.market and instrument.market not in markets:
+            home = self._rulebook.classes.get(instrument.class_name, {}).get("market")
+            if home and home.value in markets:
+                fix = suggest(instrument.market, markets)
+                raise self._error(line, f"market {quoted(instrument.market)} is unknown; {fix}")
+        kind, kinds = instrument.underlying_type, self._underlying_types.get(instrument.class_name)
+        if kind and kinds and kind not in kinds:
+            raise self._error(line, f"underlying_type {quoted(kind)} is unknown; {suggest(kind, kinds)}")
 
-    def _read(self, line: int, name: str, read: Callable[[Cell], object], cell: Cell) -> object:
-        if cell == "" or (name not in _IDENTIFIERS and str(cell).lower() in _EMPTY):
-            return None
-        try:
-            return read(cell)
-        except ValueError as error:
-            column = "class" if name == "class_name" else name
-            raise InputError(f"{self._path} line {line}: {column} {quoted(str(cell))} {error}") from None
-
-    def _reader(self, name: str) -> Callable[[Cell], object]:
-        if name in _AMOUNTS or name in _COUNTS or name in _SMALL:
-            return lambda cell: self._number(name, cell)
-        readers: dict[str, Callable[[Cell], object]] = {
-            "class_name": lambda cell: _one_of(slug(str(cell)), self._rulebook.class_names),
-            "option_type": lambda cell: (
-                {"c": CALL, "p": PUT}.get(slug(str(cell))) or _one_of(slug(str(cell)), (CALL, PUT))
-            ),
-            "market": lambda cell: slug(str(cell)),
-            "underlying_type": lambda cell: slug(str(cell)),
-            "currency": lambda cell: _identifier(cell).upper().replace("€", EURO),
-            "isin": lambda cell: _identifier(cell).upper(),
-            "expiry": lambda cell: cell if isinstance(cell, date) else notation.read_date(str(cell)),
-        }
-        return readers.get(name, _identifier)
-
-    def _number(self, name: str, cell: Cell) -> Decimal | int:
-        number = cell if isinstance(cell, Decimal) else notation.read_number(str(cell), self._decimal_mark())
-        if name in _SMALL:
-            least, most = _SMALL[name]
-            if number != int(number) or not least <= number <= most:
-                raise ValueError(f"must be a whole number from {least} to {most}")
-            return int(number)
-        if name in _COUNTS and number != int(number):
-            raise ValueError("must be a whole number; write it without separators")
-        if name == "leverage":
-            number = abs(number)  # a short product's is written negative
-        if number <= 0 and name != "position" and not (name == "open_interest" and number == 0):
-            raise ValueError("must be above zero; leave the cell empty if there is none")
-        return number
-
-    def _decimal_mark(self) -> str | None:
-        if len(self._marks) == 1:
-            return next(iter(self._marks))
-        # Where the comma is the decimal mark, spreadsheets do not part cells with it.
-        return "." if not self._marks and self._sheet.delimiter == "," else None
+    def _error(self, line: int, problem: str) -> InputError:
+        return InputError(f"{self._path} line {line}: {problem}")
 
 
-def _one_of(word: str, known: Collection[str]) -> str:
-    if word not in known:
-        raise ValueError(f"is unknown; {suggest(word, known)}")
-    return word
-
-
-def _identifier(cell: Cell) -> str:
-    text = plain(cell) if isinstance(cell, Decimal) else str(cell).replace("\xa0", " ")
-    if not text.isprintable():
-        raise ValueError("holds a character that cannot be printed; type it again")
-    return text
+def _heading(field: str) -> str:
+    return "class" if field == "class_name" else field

@@ -10,7 +10,7 @@ import attrs
 
 from gateway.rulebook.calendar import Schedule
 from gateway.rulebook.editions import Band, Figures, Grid
-from gateway.rulebook.instruments import CALL, Instrument
+from gateway.rulebook.instrument import CALL, Instrument
 from gateway.units import EXACT
 
 _HUNDRED: Final = Decimal(100)
@@ -42,10 +42,15 @@ def price_limits(reference: Decimal | None, x: Band | None, y: Band | None, z: B
 
 
 @attrs.define(eq=False)
+class Underlying:
+    price: Decimal | None = None  # at the last refresh of the at-the-money strikes
+
+
+@attrs.define(eq=False)
 class Chain:
     """The options on one underlying with one expiry."""
 
-    underlying: str
+    underlying: Underlying
     strikes: list[Decimal] = attrs.Factory(list)
 
     def distance(self, option: Instrument, underlying_price: Decimal) -> int:
@@ -62,13 +67,15 @@ class Chain:
         return above if option.option_type == CALL else -above
 
 
-@attrs.frozen
+@attrs.define(eq=False)
 class OptionPlace:
     """What an option needs to find its cell in the grids again when the at-the-money strike moves."""
 
     chain: Chain
     days: int
     later_expiry: bool
+    placed: bool = False
+    placed_at: Decimal | None = None  # the underlying's price when the cell was last found
 
 
 @attrs.frozen
@@ -85,7 +92,7 @@ class Limits:
     class_name: str | None
     market: str | None
     figures: Figures  # as the rulebook has them, with their sources
-    prices: PriceLimits
+    _prices: PriceLimits
     evening_prices: PriceLimits | None = None
     schedule: Schedule | None = None
     euros_per_point: Decimal | None = None  # an order's value is this, times quantity, times price
@@ -100,10 +107,16 @@ class Limits:
     bulk_quote_group: str | None = None
     gaps: tuple[str, ...] = ()  # each limit that could not be worked out, and what it needs
 
-    def place_option(self, underlying_price: Decimal | None) -> None:
-        place, instrument = self.option, self.instrument
-        if place is None:
-            return
+    @property
+    def prices(self) -> PriceLimits:
+        """An option finds its cell when first asked, so that a refresh does not walk every series."""
+        place = self.option
+        if place is not None and not (place.placed and place.placed_at is place.chain.underlying.price):
+            self._place_option(place)
+        return self._prices
+
+    def _place_option(self, place: OptionPlace) -> None:
+        instrument, underlying_price = self.instrument, place.chain.underlying.price
         distance = instrument.strike_distance
         if distance is None:
             assert underlying_price is not None
@@ -112,4 +125,5 @@ class Limits:
             value.band(distance, place.days, place.later_expiry) if isinstance(value, Grid) else value
             for value in (self.figures[key].value if key in self.figures else None for key in "xyz")
         )
-        self.prices = price_limits(instrument.reference_price, x, y, z)
+        self._prices = price_limits(instrument.reference_price, x, y, z)
+        place.placed, place.placed_at = True, underlying_price

@@ -8,7 +8,9 @@ from typing import Final
 
 from gateway.units import MAX_DIGITS
 
-_DECORATION: Final = re.compile(r"^(?:EUR|€)\s*|\s*(?:EUR|€)$|(?<=\d)[\s'\u2019_](?=\d{3}(?!\d))")
+_DECORATION: Final = re.compile(r"^(?:EUR|€)\s*|\s*(?:EUR|€|%)$|(?<=\d)[\s'\u2019_](?=\d{3}(?!\d))")
+_PLAIN: Final = re.compile(r"[0-9]+(?:\.[0-9]+)?")
+_ACCOUNTING_MINUS: Final = re.compile(r"\((\d[^()]*)\)|(\d.*)-")
 _EITHER_WAY: Final = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _WRITTEN_WITH: Final = {
     mark: re.compile(
@@ -25,7 +27,7 @@ _MONTHS: Final = {
     )
     for number, name in enumerate(names.split(), 1)
 }
-_TIME_OF_DAY: Final = re.compile(r"[ T]\d{1,2}:\d\d.*$")
+_TIME_OF_DAY: Final = re.compile(r"[ t]\d{1,2}:\d\d.*$")
 _YEAR_FIRST: Final = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d{4})(\d\d)(\d\d)")
 _DAY_FIRST: Final = re.compile(r"(\d\d?)[-/. ]+(\d\d?|[a-z]{3,})[-/., ]+(\d{4}|\d\d)")
 _MONTH_NAME_FIRST: Final = re.compile(r"([a-z]{3,})[. ]+(\d\d?)[, ]+(\d{4})")
@@ -35,14 +37,16 @@ def decimal_marks(numbers: Iterable[str]) -> set[str]:
     """The decimal marks that these numbers prove their file to use."""
     marks = set()
     for text in numbers:
-        readings = _marks_that_fit(_bare(text))
-        if len(readings) == 1:
+        could_prove_more = "," in text or text.count(".") > 1 or ("." in text and "." not in marks)
+        if could_prove_more and len(readings := _marks_that_fit(_bare(text))) == 1:
             marks.update(readings)
     return marks
 
 
 def read_number(text: str, decimal_mark: str | None) -> Decimal:
     """`decimal_mark` settles a number such as 1.250; None if nothing in the file does."""
+    if decimal_mark == "." and len(text) <= MAX_DIGITS and _PLAIN.fullmatch(text):
+        return Decimal(text)
     bare = _bare(text)
     marks = _marks_that_fit(bare)
     if not marks:
@@ -57,7 +61,9 @@ def read_number(text: str, decimal_mark: str | None) -> Decimal:
 
 
 def _bare(text: str) -> str:
-    return _DECORATION.sub("", text).replace("\u2212", "-") if len(text) <= MAX_DIGITS else ""
+    bare = _DECORATION.sub("", text).replace("\u2212", "-") if len(text) <= MAX_DIGITS else ""
+    negative = _ACCOUNTING_MINUS.fullmatch(bare)
+    return f"-{negative[1] or negative[2]}" if negative else bare
 
 
 def _marks_that_fit(bare: str) -> list[str]:
@@ -66,7 +72,7 @@ def _marks_that_fit(bare: str) -> list[str]:
 
 def read_date(text: str) -> date:
     """Year first, or day first."""
-    text = _TIME_OF_DAY.sub("", text[:60]).lower()
+    text = _TIME_OF_DAY.sub("", text[:60].lower())
     if match := _YEAR_FIRST.fullmatch(text):
         year, month, day = (part for part in match.groups() if part)
     elif match := _DAY_FIRST.fullmatch(text):

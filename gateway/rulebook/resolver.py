@@ -9,7 +9,7 @@ import attrs
 
 from gateway.rulebook.calendar import EVENING, Calendar, Schedule
 from gateway.rulebook.editions import PER_INSTRUMENT, PHASES, Band, Figure, Figures, Grid, Rulebook
-from gateway.rulebook.instruments import EURO, Instrument
+from gateway.rulebook.instrument import EURO, Instrument
 from gateway.rulebook.limits import Limits, PositionLimits, price_limits
 from gateway.units import EXACT, ONE
 
@@ -25,6 +25,8 @@ _COLUMN_FOR: Final = {
     "underlying_type": "underlying_type",
 }
 
+_OwnBands = tuple[Decimal | None, Decimal | None, Decimal | None]
+
 
 @attrs.frozen
 class _Terms:
@@ -34,6 +36,7 @@ class _Terms:
     figures: Figures
     values: dict[str, Any]
     schedule: Schedule | None
+    has_evening: bool
     gaps: tuple[str, ...]
 
 
@@ -43,10 +46,13 @@ class Resolver:
     calendar: Calendar
     euros_per_unit: Mapping[str, Decimal] = attrs.Factory(dict)
     evening_hours: tuple[time, time] | None = None
-    _terms: dict[tuple[str | None, str | None, int | str], _Terms] = attrs.field(init=False, factory=dict)
+    _terms: dict[tuple[str | None, str | None, int | str, _OwnBands], _Terms] = attrs.field(
+        init=False, factory=dict
+    )
 
     def resolve(self, instrument: Instrument, key: str, class_name: str | None) -> Limits:
-        shared = (class_name, instrument.market, self._row(instrument, class_name))
+        own_bands = (instrument.x_percent, instrument.y_percent, instrument.z_percent)
+        shared = (class_name, instrument.market, self._row(instrument, class_name), own_bands)
         terms = self._terms.get(shared) or self._terms.setdefault(shared, self._gather(*shared))
         values, reference = terms.values, instrument.reference_price
         gaps = list(terms.gaps)
@@ -54,7 +60,7 @@ class Resolver:
         limits = Limits(
             instrument, key, class_name, terms.market, terms.figures, price_limits(reference, x, y, z)
         )
-        if "evening_x" in values:
+        if terms.has_evening:
             evening = (_flat(values.get(f"evening_{name}")) for name in _BANDS)
             limits.evening_prices = price_limits(reference, *evening)
         if reference is None:
@@ -67,9 +73,12 @@ class Resolver:
         limits.gaps = tuple(gaps)
         return limits
 
+    def _rate(self, instrument: Instrument) -> Decimal | None:
+        return ONE if instrument.currency == EURO else self.euros_per_unit.get(instrument.currency)
+
     def _set_sizes(self, limits: Limits, values: dict[str, Any], gaps: list[str]) -> None:
         instrument = limits.instrument
-        rate = ONE if instrument.currency == EURO else self.euros_per_unit.get(instrument.currency)
+        rate = self._rate(instrument)
         if rate is None:
             gaps.append(f"orders cannot be valued in euros: needs {instrument.currency} in [euros_per_unit]")
         else:
@@ -130,47 +139,66 @@ class Resolver:
         rows = figures.get("rows")
         if rows is None or all(name in figures and figures[name].rank >= rows.rank for name in _BANDS):
             return ""
-        days = None if instrument.expiry is None else (instrument.expiry - self.rulebook.as_of).days
+        price, rate = instrument.reference_price, self._rate(instrument)
+        facts = {
+            "price_up_to": price and rate and EXACT.multiply(price, rate),
+            "days_up_to": instrument.expiry and (instrument.expiry - self.rulebook.as_of).days,
+            "leverage_up_to": instrument.leverage,
+            "leverage": instrument.leverage,
+            "underlying_type": instrument.underlying_type,
+        }
         for number, row in enumerate(rows.value):
-            for condition, column in _COLUMN_FOR.items():
-                if condition in row:
-                    have = days if column == "expiry" else getattr(instrument, column)
-                    if have is None:
-                        return f"no X, Y or Z: needs {column}"
-                    if have > row[condition] if condition.endswith("_up_to") else have != row[condition]:
-                        break
+            for condition, wanted in row.items():
+                if condition not in facts:
+                    continue
+                have = facts[condition]
+                if have is None and condition == "price_up_to" and price:
+                    return f"no X, Y or Z: needs {instrument.currency} in [euros_per_unit]"
+                if have is None:
+                    return f"no X, Y or Z: needs {_COLUMN_FOR[condition]}"
+                if have > wanted if condition.endswith("_up_to") else have != wanted:
+                    break
             else:
                 return number
-        return "no X, Y or Z: the guide admits no such pair of leverage and underlying_type"
+        columns = sorted({_COLUMN_FOR[name] for row in rows.value for name in row if name in _COLUMN_FOR})
+        return f"no X, Y or Z: the guide has no row for this {' and '.join(columns)}"
 
-    def _gather(self, class_name: str | None, market: str | None, row: int | str) -> _Terms:
-        gaps = [row] if isinstance(row, str) and row else []
+    def _gather(self, class_name: str | None, market: str | None, row: int | str, own: _OwnBands) -> _Terms:
+        gaps = [row] if isinstance(row, str) and row and None in own else []
         figures = self._class_figures(class_name or "", row, ())
         home = figures["market"].value if "market" in figures else None
         market = market if market and home in self.rulebook.equity_markets else home
         if class_name is not None and not figures:
             gaps.append(f"no limits: no edition at hand covers class {class_name} on {self.rulebook.as_of}")
         of_market = self.rulebook.markets.get(market or "", {})
-        figures = figures | of_market
+        for name, figure in of_market.items():
+            # A market's X, Y and Z stand over any class's. Of other figures the later wins, or else the class's.
+            if name in _BANDS or name not in figures or figures[name].rank < figure.rank:
+                figures[name] = figure
+        for name, percent in zip(_BANDS, own, strict=True):
+            if percent is not None:
+                figures[name] = Figure(Band(percent, percent), "instrument file", f"{name}_percent")
         if "hours_of" in of_market:
             borrowed = self.rulebook.markets.get(of_market["hours_of"].value, {})
             figures = {name: borrowed[name] for name in PHASES if name in borrowed} | figures
+        has_evening = any(f"evening_{name}" in figures for name in _BANDS)
+        if has_evening:  # a limit with no evening figure stays as it is by day
+            figures = {f"evening_{name}": figures[name] for name in _BANDS if name in figures} | figures
         values = {name: figure.value for name, figure in figures.items()}
-        if market and values.keys().isdisjoint(("max_value", "max_quantity", "max_quantity_in_ems")):
+        if market and not any(map(values.get, ("max_value", "max_quantity", "max_quantity_in_ems"))):
             gaps.append(f"no size cap: no edition at hand gives one for {market} on {self.rulebook.as_of}")
         hours: dict[str, tuple[time, time]] = {name: values[name] for name in PHASES if name in values}
         if market and not hours:
             gaps.append(
                 f"closed only on weekends and holidays: no notice at hand gives the hours of {market}"
             )
-        if "evening_x" in values:
+        if has_evening:
             if self.evening_hours is None:
                 gaps.append("no evening session: needs evening_hours in the configuration")
             else:
                 hours[EVENING] = self.evening_hours
-        return _Terms(
-            market, figures, values, Schedule(self.calendar, hours) if market else None, tuple(gaps)
-        )
+        schedule = Schedule(self.calendar, hours) if market else None
+        return _Terms(market, figures, values, schedule, has_evening, tuple(gaps))
 
     def _class_figures(self, class_name: str, row: int | str, heirs: tuple[str, ...]) -> Figures:
         """The class's own figures, its row's, and those of a class that it is like. The latest edition wins."""

@@ -2,25 +2,29 @@
 
 import csv
 import io
+import itertools
 import re
 import warnings
 from collections.abc import Callable, Iterator
 from datetime import date
 from decimal import Decimal
 from pathlib import Path
-from typing import Final
+from typing import Any, Final
 
 import attrs
 
 from gateway.errors import InputError
 from gateway.tables import decode_file
+from gateway.units import MAX_DIGITS
 
 # Text, unless the file itself says that a cell is a number or a date.
 Cell = str | Decimal | date
 Row = tuple[int, list[Cell]]
 
 _DELIMITERS: Final = ",;\t|"
-_LINES_ABOVE_HEADER: Final = 50
+_ROWS_ABOVE_HEADER: Final = 50
+_END: Final = "\uffff"  # not a character, so no file holds it
+_SHOWN_AS_PERCENT: Final = re.compile(r"[0#] ?%")  # typed as 98.5%, and stored as 0.985
 _SEP_LINE: Final = re.compile(r'"?sep=(.)"?[,;\t ]*$', re.IGNORECASE)
 
 
@@ -44,39 +48,53 @@ def open_sheet(path: Path, content: bytes, is_header: Callable[[list[str]], bool
     candidates = (
         _worksheets(path, content) if content.startswith(b"PK\x03\x04") else _csv_readings(path, content)
     )
+    errors = []
     for delimiter, rows in candidates:
-        for line, cells in rows:
-            names = [column_name(cell) for cell in cells]
-            if is_header(names):
-                return Sheet(line, names, rows, delimiter)
-            if line > _LINES_ABOVE_HEADER:
-                break
+        try:
+            for line, cells in itertools.islice(rows, _ROWS_ABOVE_HEADER + 1):
+                names = [column_name(cell) for cell in cells]
+                if is_header(names):
+                    return Sheet(line, names, rows, delimiter)
+        except InputError as error:  # under the wrong delimiter, good quotes can look open
+            errors.append(error)
+    if errors:
+        raise errors[0]
     return None
 
 
 def _csv_readings(path: Path, content: bytes) -> Iterator[tuple[str, Iterator[Row]]]:
-    text = decode_file(content).rstrip("\x1a")
+    text = _decode(content).rstrip("\x1a")
     declared = _SEP_LINE.match(text[:20].splitlines()[0]) if text else None
     for delimiter in declared[1] if declared else _DELIMITERS:
         yield delimiter, _csv_rows(path, text, delimiter)
 
 
+def _decode(content: bytes) -> str:
+    """Line by line, so that a row pasted in from another encoding does not garble the rest."""
+    if content.isascii() or b"\0" in content:
+        return decode_file(content)
+    return "".join(map(decode_file, content.splitlines(keepends=True)))
+
+
 def _csv_rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
+    lines = itertools.chain(io.StringIO(text, newline=None), ["\n", _END])
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     line = 1
     try:
         for cells in reader:
             if reader.line_num > line and _swallows_rows(cells, delimiter):
                 raise InputError(f'{path} line {line}: a quote (") is never closed; close or remove it')
-            yield line, [cell.strip() for cell in cells]
+            if cells != [_END]:
+                yield line, [cell.strip() for cell in cells]
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{path} line {line}: not readable as CSV ({error}); check its quotes") from None
 
 
 def _swallows_rows(cells: list[str], delimiter: str) -> bool:
-    """An open quote takes the rest of the file, line end included, for one cell."""
-    return cells[-1].endswith("\n") or (delimiter in cells[-1].partition("\n")[2])
+    """An open quote takes all up to the next quote for one cell: a row's worth of delimiters, or the end."""
+    a_rows_worth = max(len(cells) - 1, 1)
+    return any("\n" in cell and (_END in cell or cell.count(delimiter) >= a_rows_worth) for cell in cells)
 
 
 def _worksheets(path: Path, content: bytes) -> Iterator[tuple[str, Iterator[Row]]]:
@@ -88,15 +106,19 @@ def _worksheets(path: Path, content: bytes) -> Iterator[tuple[str, Iterator[Row]
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
             for sheet in book.worksheets:
                 sheet.reset_dimensions()
-                rows = [[_cell(value) for value in row] for row in sheet.iter_rows(values_only=True)]
+                rows = [[_cell(cell) for cell in row] for row in sheet.iter_rows()]
                 yield "", enumerate(rows, 1)
     except Exception as error:  # openpyxl raises whatever its zip and XML readers do
         raise InputError(f"{path}: not readable as xlsx ({error}); save it again, or as CSV") from None
 
 
-def _cell(value: object) -> Cell:
+def _cell(cell: Any) -> Cell:
+    value = cell.value
     if isinstance(value, date):
         return date(value.year, value.month, value.day)
     if isinstance(value, int | float) and not isinstance(value, bool):
-        return Decimal(f"{value:.15g}" if isinstance(value, float) else value)  # Excel keeps 15 digits
+        number = Decimal(f"{value:.15g}" if isinstance(value, float) else value)  # Excel keeps 15 digits
+        if not number.is_finite() or abs(number.adjusted()) > MAX_DIGITS:
+            return str(number)
+        return number * 100 if _SHOWN_AS_PERCENT.search(cell.number_format) else number
     return "" if value is None else str(value).strip()

@@ -1,15 +1,17 @@
 """Every instrument's limits, and how an order's tags find them."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from datetime import time
+from datetime import date, time
 from decimal import Decimal
 from typing import Final
 
 from gateway.errors import InputError
 from gateway.fix.values import read_number
+from gateway.rulebook.collector import collector_paused
 from gateway.rulebook.editions import Grid
-from gateway.rulebook.instruments import CALL, PUT, Instrument
-from gateway.rulebook.limits import Chain, Limits, OptionPlace
+from gateway.rulebook.instrument import CALL, PUT, Instrument
+from gateway.rulebook.limits import Chain, Limits, OptionPlace, Underlying
 from gateway.rulebook.resolver import Resolver
 from gateway.text import decode, plain, quoted
 
@@ -29,15 +31,16 @@ class Universe:
     def __init__(self, instruments: Iterable[Instrument], resolver: Resolver) -> None:
         self.resolver = resolver
         self.all: list[Limits] = []
-        self.options: list[Limits] = []
         self.with_position_limits: list[Limits] = []
         self.underlying_prices: dict[str, Decimal] = {}
+        self._underlyings: defaultdict[str, Underlying] = defaultdict(Underlying)
         self._by_symbol: dict[str, list[Limits]] = {}
         self._by_id: dict[str, list[Limits]] = {}
         self._by_series: dict[_Series, list[Limits]] = {}
-        for instrument in instruments:
-            self._add(instrument)
-        self._chain_options()
+        with collector_paused():
+            for instrument in instruments:
+                self._add(instrument)
+            self._chain_options()
         self.place_options(self.underlying_prices)
 
     def find(self, identity: Identity, default_class: str | None) -> Limits | None:
@@ -74,10 +77,9 @@ class Universe:
         return found or [limits for limits in self.all if limits.key == name]
 
     def place_options(self, underlying_prices: Mapping[str, Decimal]) -> None:
-        prices = {**self.underlying_prices, **underlying_prices}
-        for limits in self.options:
-            assert limits.option is not None
-            limits.place_option(prices.get(limits.option.chain.underlying))
+        """Set the at-the-money strikes from these prices, or else from the file's."""
+        for name, price in self.underlying_prices.items():
+            self._underlyings[name].price = underlying_prices.get(name, price)
 
     def refresh_times(self) -> list[time]:
         """When the at-the-money strikes are set again."""
@@ -102,32 +104,24 @@ class Universe:
             and limits.bulk_quote_group
             and (root := instrument.root or instrument.symbol)
         ):
-            series = (root, f"{instrument.expiry:%Y%m}", instrument.option_type, instrument.strike)
+            series = (root, _month(instrument.expiry), instrument.option_type, instrument.strike)
             rivals = self._by_series.setdefault(series, [])
-            _refuse_twin(
-                limits, [each for each in rivals if each.key == limits.key], f"series {quoted(limits.key)}"
-            )
+            if twins := [each for each in rivals if each.key == limits.key]:
+                _refuse_twin(limits, twins, f"series {quoted(limits.key)}")
             rivals.append(limits)
         if instrument.symbol is not None:
             rivals = self._by_symbol.setdefault(instrument.symbol, [])
-            # Derivatives may share a symbol, as their class root, if expiry or strike tells them apart.
             if rivals and not all(
-                each.bulk_quote_group and each.instrument.expiry for each in (limits, rivals[0])
+                each.bulk_quote_group and _symbol_is_root(each.instrument) for each in (limits, rivals[0])
             ):
                 _refuse_twin(limits, rivals, f"symbol {quoted(instrument.symbol)}")
             rivals.append(limits)
         for name in {instrument.isin, instrument.security_id}:
             if name is not None:
                 rivals = self._by_id.setdefault(name, [])
-                # One ISIN may trade on two markets, if each row has a name of its own as well.
-                twins = [
-                    each
-                    for each in (*rivals[:1], limits)
-                    if name != each.instrument.isin
-                    or not (each.instrument.symbol or each.instrument.security_id)
-                ]
-                if twins or (rivals and rivals[0].market == limits.market is not None):
-                    _refuse_twin(limits, rivals, quoted(name))
+                for rival in rivals:
+                    if not _are_listings_of(name, rival, limits):
+                        _refuse_twin(limits, [rival], quoted(name))
                 rivals.append(limits)
 
     def _chain_options(self) -> None:
@@ -135,11 +129,7 @@ class Universe:
         as_of = resolver.rulebook.as_of
         second_expiry = resolver.calendar.monthly_expiries(as_of)[1]
         chains: dict[object, Chain] = {}
-        for limits in self.all:
-            if not any(
-                name in limits.figures and isinstance(limits.figures[name].value, Grid) for name in "xyz"
-            ):
-                continue
+        for limits in filter(_has_grid, self.all):
             option = limits.instrument
             underlying = self._underlying_of(option)
             lacking = [] if option.expiry else ["expiry"]
@@ -149,12 +139,14 @@ class Universe:
             if lacking or option.expiry is None:
                 limits.gaps += (f"no Y or Z: needs {', '.join(lacking)}",)
                 continue
-            chain = chains.setdefault((option.class_name, underlying, option.expiry), Chain(underlying))
+            chain_key = (option.class_name, underlying, option.expiry)
+            if chain_key not in chains:
+                chains[chain_key] = Chain(self._underlyings[underlying])
+            chain = chains[chain_key]
             if option.strike is not None:
                 chain.strikes.append(option.strike)
             later = option.expiry >= second_expiry if option.expiry_rank is None else option.expiry_rank > 1
             limits.option = OptionPlace(chain, (option.expiry - as_of).days, later)
-            self.options.append(limits)
         for chain in chains.values():
             chain.strikes = sorted(set(chain.strikes))
 
@@ -178,8 +170,26 @@ def describe(identity: Identity) -> str:
     return quoted(b" ".join(value for value in identity if value is not None))
 
 
+def _are_listings_of(isin: str, first: Limits, second: Limits) -> bool:
+    """One ISIN may trade on two markets, if each row has a name of its own as well."""
+    rows = (first.instrument, second.instrument)
+    return (first.market is None or first.market != second.market) and all(
+        row.isin == isin and (row.symbol or row.security_id) for row in rows
+    )
+
+
+def _has_grid(limits: Limits) -> bool:
+    figures = limits.figures
+    return any(name in figures and type(figures[name].value) is Grid for name in "yzx")
+
+
+def _symbol_is_root(instrument: Instrument) -> bool:
+    """Derivatives may share a symbol, as their class root, if expiry or strike tells them apart."""
+    return instrument.expiry is not None and instrument.root in (None, instrument.symbol)
+
+
 def _key(instrument: Instrument) -> str:
-    if instrument.expiry is None or instrument.symbol is None or instrument.root is not None:
+    if instrument.symbol is None or not _symbol_is_root(instrument):
         return instrument.symbol or instrument.security_id or instrument.name
     strike = None if instrument.strike is None else plain(instrument.strike)
     parts = (
@@ -192,6 +202,10 @@ def _key(instrument: Instrument) -> str:
     return " ".join(part for part in parts if part)
 
 
+def _month(day: date) -> str:
+    return str(day.year * 100 + day.month)
+
+
 def _may_be(instrument: Instrument, identity: Identity) -> bool:
     """Whether nothing in the row contradicts the series that an order spells out."""
     month, day, put_or_call, strike, version = identity[3:]
@@ -199,7 +213,7 @@ def _may_be(instrument: Instrument, identity: Identity) -> bool:
     day = day or month[6:]
     expiry = instrument.expiry
     return not (
-        (expiry and decode(month[:6]) != f"{expiry:%Y%m}")
+        (expiry and decode(month[:6]) != _month(expiry))
         or (expiry and day.isdigit() and int(day[:9]) != expiry.day)
         or (
             instrument.option_type and put_or_call and _PUT_OR_CALL.get(put_or_call) != instrument.option_type

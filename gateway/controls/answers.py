@@ -22,7 +22,7 @@ class Answers:
 
     def refusal(self, request: Request, breach: Breach, now: int) -> list[Message]:
         """If the message lacks something that its own kind of answer needs, a business reject stands in."""
-        name = request.spec.answer
+        name = self._member.dialect.answer_for_rule.get(breach.rule, request.spec.answer)
         if breach.rule is Rule.WITHDRAWN and request.spec.kind is Kind.ORDER:
             name = "order_withdrawn"
         elif breach.rule is Rule.WITHDRAWN and request.spec.kind is Kind.CANCEL:
@@ -32,10 +32,12 @@ class Answers:
     def answer(
         self, name: str, request: Request, given: Variables, now: int, rule: str = ""
     ) -> list[Message]:
-        entries = request.entries if request.spec.answer_each else request.entries[:1]
+        dialect = self._member.dialect
+        entries: list[Entry | None] = [*request.entries[:1]] or [None]
+        if request.spec.answer_each and dialect.answers[name].copies(dialect.tags.cl_ord_id):
+            entries = [*orders_in(request)]
         answers = [self.fill(name, request, entry, given, now, rule) for entry in entries]
-        answers = answers or [self.fill(name, request, None, given, now, rule)]
-        if None in answers:
+        if not answers or None in answers:
             answers = [self.fill("business_reject", request, None, given, now, rule)]
         return [answer for answer in answers if answer is not None]
 
@@ -51,6 +53,7 @@ class Answers:
             % (self._exec_id_prefix, now + member.clock.utc_offset, next(self._serial)),
             "now": member.stamp(now),
             "seq": b"%d" % request.message.seq if request.message.seq else None,
+            "id": request.id,
             "type": request.message.type,
             "side": side if side is not None and len(side) == 1 and side.isalnum() else None,
             "quantity": _readable(fields, tags.quantity),
@@ -71,6 +74,14 @@ class Answers:
         template = member.dialect.answers[name]
         body = template.fill(fields, variables | given, rule)
         return None if body is None else member.draft(template.message_type, body, now)
+
+
+def orders_in(request: Request) -> list[Entry]:
+    """The entries that are each owed an answer. Two sides of a cross may share one ClOrdID, and so one answer."""
+    named: dict[bytes | None, Entry] = {}
+    for entry in request.entries:
+        named.setdefault(entry.cl_ord_id, entry)
+    return list(named.values())
 
 
 def _readable(fields: Message, tag: int) -> bytes | None:

@@ -6,19 +6,20 @@ from decimal import Decimal
 from typing import Any, Final
 
 from gateway.controls.order import Amendment, Order, filled, pack_order, unpack_orders
-from gateway.controls.requests import Entry, Request, Terms
-from gateway.fix.dialect import Dialect, Kind
+from gateway.controls.reports import Reports
+from gateway.controls.requests import Entry, Request
+from gateway.controls.terms import Terms
+from gateway.fix.dialect import Dialect, Kind, Size
 from gateway.fix.message import Message, Picker
 from gateway.fix.values import read_number
 from gateway.rulebook.universe import Identity
-from gateway.units import EXACT
+from gateway.units import EXACT, ZERO
 
 FINISHED_ORDERS_KEPT: Final = 1_000  # so that a late amendment's refusal can still say "filled"
 ALIASES_KEPT: Final = 10_000
 
-Fill = tuple[
-    Identity, Decimal, Decimal | None
-]  # the instrument, the quantity bought (or sold, below zero), the price
+# The instrument, the quantity bought (or sold, below zero), and the price if the market has just traded there.
+Fill = tuple[Identity, Decimal, Decimal | None]
 
 
 class Book:
@@ -30,6 +31,7 @@ class Book:
             *(tags.cl_ord_id, tags.order_id, tags.exec_type, tags.order_status, tags.filled),
             *(tags.average_price, tags.last_quantity),
         )
+        self._reports = Reports(dialect)
         self.working: dict[Order, None] = {}
         self.watched: set[Order] = set()  # those that count toward a position limit
         self._watch: Callable[[Order], bool] | None = None
@@ -51,6 +53,14 @@ class Book:
         order = (self._by_name.get(name) or self._aliases.get(name)) if name else None
         return order or (self._by_order_id.get(entry.order_id) if entry.order_id else None)
 
+    def targets(self, entry: Entry) -> list[Order]:
+        """Two, if its OrigClOrdID and its OrderID disagree: venues differ on which one counts."""
+        order = self.target(entry)
+        if order is None:
+            return []
+        other = self._by_order_id.get(entry.order_id) if entry.order_id else None
+        return [order] if other is None or order.order_id == entry.order_id else [order, other]
+
     def is_unknown_to_venue(self, order: Order, name: bytes | None) -> bool:
         """Whether `name` is that of an amendment which the gateway refused or withdrew."""
         return name is not None and name not in self._by_name and self._aliases.get(name) is order
@@ -58,11 +68,13 @@ class Book:
     def status(self, order: Order) -> bytes:
         return order.status or min(self._values.pending_new)
 
-    def amended(self, entry: Entry, order: Order, base: Terms) -> Terms:
-        terms = entry.terms.over(base)
-        if self._dialect.amend_gives_remaining and entry.terms.quantity is not None:
-            terms.quantity = EXACT.add(entry.terms.quantity, filled(order))
-        return terms
+    def asked(self, entry: Entry, order: Order) -> Terms:
+        """What an amendment gives, with its quantity as the order's whole."""
+        if not self._dialect.amend_gives_remaining or entry.terms.quantity is None:
+            return entry.terms
+        return Terms(entry.terms.identity, 0, EXACT.add(entry.terms.quantity, filled(order)), None).over(
+            entry.terms
+        )
 
     # What the member asks
 
@@ -78,11 +90,13 @@ class Book:
                 if twin is not None and twin in self.working:
                     twin.duplicates += 1
                 else:
-                    self._open(entry, name).sent = sent
+                    self._open(entry, name, request.spec.size).sent = sent
             elif kind is Kind.AMEND and (order := self.target(entry)) is not None and order in self.working:
-                if name not in self._by_name:
-                    self._by_name[name] = order
-                    terms = self.amended(entry, order, order.latest_terms())
+                # Some venues let an order keep its ClOrdID through an amendment.
+                if self._by_name.setdefault(name, order) is order:
+                    terms = self.asked(entry, order)
+                    if order.amendments and name in order.amendments:
+                        terms = terms.over(order.amendments[name].terms)
                     order.amend(name, Amendment(terms, entry.orig_cl_ord_id, sent))
 
     def mark_sent(self, request: Request) -> None:
@@ -124,35 +138,37 @@ class Book:
         values = self._values
         if message.type not in values.execution_report:
             if message.type in values.cancel_reject:
-                name = message.get(self._dialect.tags.cl_ord_id)
-                if name and (order := self.named(name)) is not None:
-                    self._drop_amendment(order, name)
+                self._apply_cancel_reject(message)
             return None
         name, order_id, exec_type, status, total, average_price, last_quantity = self._report.pick(message)
         order = self._by_name.get(name) or self._reported(message, order_id)
         if order is None:
-            return self._apply_to_stranger(message, name, order_id, status, last_quantity)
+            return self._apply_to_stranger(message, name, order_id, status)
         if exec_type in values.rejected:
-            if order.amendments and name in order.amendments:
-                self._drop_amendment(order, name)
+            if not self._is_rejected(order, name):
                 return None
-            if order.duplicates and order.status is not None:
-                order.duplicates -= 1
-                return None
-            if name not in (order.name, order.first_name):
-                return None
-        elif order.amendments and exec_type in values.replaced:
-            self._confirm_amendment(order, name)
+        elif order.status is not None and self._is_superseded(order, exec_type, order_id):
+            self._finish(order)
+            return self._apply_to_stranger(message, name, order_id, status)
+        elif order.legs is not None and self._reports.is_of_one_leg(message):
+            return [(self._dialect.identity.pick(message), ZERO, self._reports.trade_price(message))]
+        elif (
+            last_quantity
+            and order.legs is None
+            and self._reports.direction(message) * order.terms.direction < 0
+        ):
+            return self._apply_to_stranger(message, None, None, None)  # a quote's two sides share one name
+        elif exec_type in values.replaced or exec_type in values.restated:
+            self._apply_new_terms(order, name if exec_type in values.replaced else None, message)
         if order_id != order.order_id and order_id and exec_type not in values.rejected:
             self._forget_order_id(order)
             order.order_id = order_id
             self._by_order_id[order_id] = order
         fills = None
-        if total != order.filled and total is not None:
-            before = filled(order)
+        if total == b"0" and order.filled is None:
             order.filled = total
-            if total != b"0" or before:
-                fills = self._fills(order, EXACT.subtract(filled(order), before), message)
+        elif total != order.filled or (total is None and last_quantity):
+            fills = self._fill(order, total, message)
         order.average_price = average_price or order.average_price
         order.status = status or order.status
         if status in values.finished:
@@ -163,56 +179,94 @@ class Book:
         original = self.named(message.get(self._dialect.tags.orig_cl_ord_id))
         return original or (self._by_order_id.get(order_id) if order_id else None)
 
-    def _fills(self, order: Order, quantity: Decimal, report: Message) -> list[Fill]:
+    def _apply_cancel_reject(self, reject: Message) -> None:
+        name, order_id, _, status, *_ = self._report.pick(reject)
+        order = self.named(name) or self._reported(reject, order_id)
+        if order is None:
+            return
+        self._drop_amendment(order, name)
+        # It ends a pending state. Only an ExecutionReport ends the order: "rejected" here may mean "unknown".
+        if (
+            status
+            and order.status is not None
+            and order in self.working
+            and status not in self._values.rejected
+        ):
+            order.status = status
+
+    def _is_rejected(self, order: Order, name: bytes | None) -> bool:
+        """Whether a rejection is the order's own, and not that of its amendment, its cancel or a duplicate."""
+        is_own_name = name in (order.name, order.first_name)
+        if name and order.amendments and name in order.amendments and (order.status or not is_own_name):
+            self._drop_amendment(order, name)
+            return False
+        if is_own_name and order.duplicates and order.status is not None:
+            order.duplicates -= 1
+            return False
+        return is_own_name or name is None
+
+    def _is_superseded(self, order: Order, exec_type: bytes | None, order_id: bytes | None) -> bool:
+        """Whether the venue has taken a later order under the same ClOrdID, as when an engine counts from 1 again."""
+        if order.status in self._values.rejected:
+            return True
+        return (
+            order.duplicates > 0
+            and exec_type in self._values.accepted
+            and order.order_id not in (None, order_id)
+            and order.status not in self._values.pending_new
+        )
+
+    def _fill(self, order: Order, total: bytes | None, report: Message) -> list[Fill] | None:
+        """By the running total where there is one, so that a report which comes twice counts once."""
+        before = filled(order)
+        after = read_number(total) if total else None
+        if after is None:
+            after = EXACT.add(before, self._reports.traded(report))
+        if after == before or (after < before and not self._reports.revises_a_trade(report)):
+            return None
+        order.filled = f"{after:f}".encode()
+        quantity = EXACT.subtract(after, before)
         if order.legs:
             return [(identity, EXACT.multiply(quantity, each), None) for identity, each in order.legs]
-        price = self._number(report, self._dialect.tags.last_price) if quantity > 0 else None
-        return [(order.terms.identity, EXACT.multiply(quantity, order.terms.direction), price)]
+        bought = EXACT.multiply(quantity, order.terms.direction)
+        return [(order.terms.identity, bought, self._reports.trade_price(report))]
 
     def _apply_to_stranger(
-        self,
-        report: Message,
-        name: bytes | None,
-        order_id: bytes | None,
-        status: bytes | None,
-        last: bytes | None,
+        self, report: Message, name: bytes | None, order_id: bytes | None, status: bytes | None
     ) -> list[Fill] | None:
         """A quote's fill, or a report on an order that was placed before the gateway was."""
-        tags, values = self._dialect.tags, self._values
-        side = report.get(tags.side)
-        direction = (side in values.buy) - (side in values.sell)
-        identity = self._dialect.identity.pick(report)
-        quantity = self._number(report, tags.quantity)
-        if name and quantity and status is not None and status not in values.finished:
-            terms = Terms(identity, direction, quantity, self._number(report, tags.price))
-            order = Order(name, terms, side, report.get(tags.time_in_force) in values.good_past_today)
-            order.sent, order.status, order.filled, order.order_id = (
-                True,
-                status,
-                report.get(tags.filled),
-                order_id,
-            )
+        tags, values, reports = self._dialect.tags, self._values, self._reports
+        terms = reports.terms(report)
+        is_live = status is not None and status not in values.finished
+        if name and terms.quantity and is_live and not reports.is_of_one_leg(report):
+            good_past_today = report.get(tags.time_in_force) in values.good_past_today
+            order = Order(name, terms, report.get(tags.side), good_past_today)
+            order.sent, order.status, order.order_id = True, status, order_id
+            order.filled = report.get(tags.filled)
             self._index(order)
-        traded = read_number(last) if last else None
+        traded = reports.traded(report)
         if not traded:
             return None
-        return [(identity, EXACT.multiply(traded, direction), self._number(report, tags.last_price))]
+        return [(terms.identity, EXACT.multiply(traded, terms.direction), reports.trade_price(report))]
 
-    @staticmethod
-    def _number(message: Message, tag: int) -> Decimal | None:
-        value = message.get(tag) if tag else None
-        return None if value is None else read_number(value)
-
-    def _confirm_amendment(self, order: Order, name: bytes) -> None:
-        assert order.amendments is not None
-        amendment = order.amendments.pop(name, None)
-        if amendment is not None:
-            if order.name != order.first_name:
-                self._forget_name(order, order.name)
-            order.name, order.terms = name, amendment.terms
+    def _apply_new_terms(self, order: Order, name: bytes | None, report: Message) -> None:
+        amendments = order.amendments or {}
+        if name is None or name not in amendments:  # the venue's own change, or a supervisor's
+            terms = self._reports.terms(report)
+            if self._dialect.amend_gives_remaining:
+                terms.quantity = None
+            order.terms = terms.over(order.terms)
+            return
+        # The venue works in order, so one sent earlier and still unanswered has been overtaken.
+        while (oldest := next(iter(amendments))) != name:
+            self._drop_amendment(order, oldest)
+        if order.name not in (order.first_name, name):
+            self._forget_name(order, order.name)
+        order.name, order.terms = name, amendments.pop(name).terms.over(order.terms)
 
     def _drop_amendment(self, order: Order, name: bytes) -> None:
-        if order.amendments and order.amendments.pop(name, None) is not None:
+        was_pending = order.amendments and order.amendments.pop(name, None) is not None
+        if was_pending and name not in (order.name, order.first_name):
             self._forget_name(order, name)
 
     # Keeping it bounded
@@ -226,9 +280,9 @@ class Book:
             self._forget(self._finished.popitem()[0])
         self._aliases.clear()
 
-    def _open(self, entry: Entry, name: bytes) -> Order:
+    def _open(self, entry: Entry, name: bytes, size: Size) -> Order:
         order = Order(name, entry.terms, entry.fields.get(self._dialect.tags.side), entry.good_past_today)
-        if entry.legs:
+        if entry.legs and size is Size.COMBINATION:
             order.legs = entry.leg_ratios()
         self.working[order] = None
         if self._watch is not None and self._watch(order):

@@ -22,9 +22,13 @@ class Allowance:
     profile: str | None = None
 
 
+# The least goes first: is it an order; its session's sends in the last second; that session's last turn; its name.
+Rank = tuple[bool, int, int, str]
+
+
 class Contender(Protocol):
-    def claims(self, window: Window, now: int, before: tuple[int, int, str]) -> int:
-        """How many of the window's slots it would take now, for messages that rank before this one."""
+    def claims(self, window: Window, now: int, rival: Rank) -> int:
+        """How many of the window's slots it would take now, for messages that rank before the rival's."""
 
 
 class Windows:
@@ -33,6 +37,7 @@ class Windows:
     def __init__(self) -> None:
         self.by_name: dict[str, Window] = {}
         self.contenders: set[Contender] = set()  # sessions with messages waiting on a shared budget
+        self.turns = 0  # slots of shared budgets taken so far
 
     def window(self, name: str, limit: int, guard_ms: int) -> Window:
         window = self.by_name.setdefault(name, Window(name, limit, 0))

@@ -7,10 +7,12 @@ from typing import Final
 import attrs
 
 from gateway.controls.book import Book
+from gateway.controls.order import Order
 from gateway.controls.positions import position_breach
-from gateway.controls.requests import Entry, Request, Terms
+from gateway.controls.requests import Entry, Request
 from gateway.controls.rules import DEFAULT_ACTIONS, Action, Breach, Rule
 from gateway.controls.tape import Tape
+from gateway.controls.terms import Terms
 from gateway.fix.dialect import Dialect, Kind, Size
 from gateway.rulebook.calendar import CLOSED, EVENING
 from gateway.rulebook.editions import Band
@@ -21,7 +23,7 @@ from gateway.units import EXACT
 
 _IDENTITIES_KEPT: Final = 50_000
 _LONGEST_IDENTITY_KEPT: Final = 256
-_SIDE_NAMES: Final = {1: "bid", -1: "offer"}
+_SIDE_NAMES: Final = {1: "bid", -1: "offer", 0: "quote"}
 
 
 @attrs.frozen
@@ -50,6 +52,8 @@ class Checks:
         self._found: dict[Identity, Limits] = {}
         self._breaches: list[Breach] = []
         self._label = ""
+        by_default = tape.universe.unlisted(NO_IDENTITY, policy.default_class)
+        self.has_position_limits = bool(tape.universe.with_position_limits or by_default.position)
 
     def check(self, request: Request, utc: int) -> list[Breach]:
         """Every limit that the request breaks, the gravest of each entry first. A cancel breaks none."""
@@ -71,6 +75,11 @@ class Checks:
             tape.advance(utc)
         for entry in request.entries:
             self._label = entry.label
+            if entry.sized_in_cash:
+                self._breach(
+                    Rule.MALFORMED,
+                    f"tag {self._dialect.tags.cash_quantity} gives a size in cash, which no cap can be held against",
+                )
             if kind is Kind.ORDER:
                 self._check_order(entry, entry.terms, request.spec.size, utc)
             elif kind is Kind.AMEND:
@@ -78,12 +87,10 @@ class Checks:
             elif kind is Kind.QUOTE:
                 for side in entry.sides:
                     self._label = f"{entry.label} {_SIDE_NAMES[side.direction]}".lstrip()
-                    self._check_terms(side, None, Size.SINGLE, utc)
+                    self._check_terms(side, Size.SINGLE, utc)
             else:
                 self._check_request_for_quote(entry.terms, utc)
-        if tape.universe.with_position_limits and (
-            breach := position_breach(request, self, self._book, tape)
-        ):
+        if self.has_position_limits and (breach := position_breach(request, self, self._book, tape)):
             breaches.append(breach)
         return breaches
 
@@ -113,30 +120,32 @@ class Checks:
         self._breaches.append(Breach(rule, f"{detail} in {self._label}" if self._label else detail))
 
     def _check_amendment(self, entry: Entry, size: Size, utc: int) -> None:
-        order = self._book.target(entry)
-        if order is None:
+        orders = self._book.targets(entry)
+        for order in orders:
+            self._check_as_amended(entry, order, size, utc)
+        # One that names another instrument may be about an order that the gateway has not seen.
+        if not orders or _contradicts(entry.terms.identity, orders[0].terms.identity):
             self._check_order(entry, entry.terms, size, utc)
-            return
-        checked = set()
-        for base in order.possible_terms(entry.terms.given()):
-            terms = self._book.amended(entry, order, base)
-            outcome = (terms.quantity, terms.price, terms.displayed, terms.at_market)
-            if outcome not in checked:
-                checked.add(outcome)
+
+    def _check_as_amended(self, entry: Entry, order: Order, size: Size, utc: int) -> None:
+        asked, checked = self._book.asked(entry, order), set()
+        for base in order.possible_terms(asked.given()):
+            terms = asked.over(base)
+            outcome = (terms.quantity, terms.price, terms.displayed, terms.at_market, terms.stop_price)
+            if outcome in checked:
+                continue
+            checked.add(outcome)
+            if order.legs is None or entry.legs:
                 self._check_order(entry, terms, size if order.legs is None else Size.COMBINATION, utc)
-        if order.legs is not None and not entry.legs and terms.quantity is not None:
-            for identity, ratio in order.legs:
-                leg = Terms(identity, 0, EXACT.multiply(terms.quantity, abs(ratio)), None)
-                self._check_terms(leg, None, Size.COMBINATION, utc)
+            else:
+                for identity, ratio in order.legs:
+                    quantity = terms.quantity and EXACT.multiply(terms.quantity, abs(ratio))
+                    self._check_terms(Terms(identity, 0, quantity, None), Size.COMBINATION, utc)
 
     def _check_order(self, entry: Entry, terms: Terms, size: Size, utc: int) -> None:
-        if size is not Size.COMBINATION and not entry.legs:
-            self._check_terms(terms, entry.stop_price, size, utc)
-            return
-        # A strategy's own price is the net of its legs', which no leg's limits speak of.
-        order = self._book.target(entry)
-        if not entry.legs and (order is None or order.legs is None):
-            self._check_terms(terms, entry.stop_price, Size.COMBINATION, utc)
+        # A multileg's own price is the net of its legs', which no leg's limits speak of.
+        if not entry.legs or size is not Size.COMBINATION:
+            self._check_terms(terms, size, utc)
         label = self._label
         for number, leg in enumerate(entry.legs, 1):
             self._label = f"{label} leg {number}".lstrip()
@@ -144,7 +153,7 @@ class Checks:
             quantity = max((each for each in sizes if each), default=None)
             direction = leg.terms.direction * (terms.direction or 1)
             self._check_terms(
-                Terms(leg.terms.identity, direction, quantity, leg.terms.price), None, Size.COMBINATION, utc
+                Terms(leg.terms.identity, direction, quantity, leg.terms.price or None), Size.COMBINATION, utc
             )
         self._label = label
 
@@ -153,7 +162,7 @@ class Checks:
             self._limits_or_breach(terms.identity)
         else:
             whole = Terms(terms.identity, terms.direction, terms.quantity, terms.price)
-            self._check_terms(whole, None, Size.SINGLE, utc)
+            self._check_terms(whole, Size.SINGLE, utc)
 
     def _limits_or_breach(self, identity: Identity) -> Limits | None:
         try:
@@ -176,8 +185,13 @@ class Checks:
             return None
         return limits
 
-    def _check_terms(self, terms: Terms, stop_price: Decimal | None, size: Size, utc: int) -> None:
-        quantity, price, displayed = terms.quantity, terms.price, terms.displayed
+    def _check_terms(self, terms: Terms, size: Size, utc: int) -> None:
+        quantity, price, displayed, stop_price = (
+            terms.quantity,
+            terms.price,
+            terms.displayed,
+            terms.stop_price,
+        )
         limits = self._found.get(terms.identity)
         if limits is None or limits.class_name is None or self._dialect.scaled_numbers:
             limits = self._limits_or_breach(terms.identity)
@@ -188,15 +202,24 @@ class Checks:
             limits = self._tape.universe.unlisted(terms.identity, None)
         elif self._dialect.scaled_numbers:
             instrument = limits.instrument
+            if quantity != int(quantity) or any(
+                each and each.as_tuple().exponent for each in (price, stop_price)
+            ):
+                self._breach(
+                    Rule.MALFORMED,
+                    f"dialect {self._dialect.name} writes prices and quantities as scaled integers",
+                )
             quantity = self.unscaled(quantity, instrument.quantity_decimals)
             displayed = displayed and self.unscaled(displayed, instrument.quantity_decimals)
             price = price and self.unscaled(price, instrument.price_decimals)
             stop_price = stop_price and self.unscaled(stop_price, instrument.price_decimals)
         valued_at = price
-        if terms.at_market or price is None:
+        if terms.at_market or not price:  # a sale at zero is worth what the market pays
             given = (price, stop_price, limits.instrument.reference_price)
-            valued_at = max((each for each in given if each), default=None)
-            price = None
+            valued_at = max(
+                (each for each in given if each), default=price if size is Size.COMBINATION else None
+            )
+            price = None if terms.at_market else price
         self._check_size(limits, quantity, valued_at, displayed, size)
         prices = limits.prices
         phase = None
@@ -273,6 +296,11 @@ class Checks:
         way, percent = ("above", band.up) if price > centre else ("below", -band.down)
         limit = f"{grouped(moved(centre, percent))}, {plain(abs(percent))}% from {of} {grouped(centre)}"
         self._breach(rule, f"{grouped(price)} is {way} {limit}")
+
+
+def _contradicts(first: Identity, second: Identity) -> bool:
+    """Whether they give different symbols or security IDs."""
+    return first != second and any(a and b and a != b for a, b in zip(first[:2], second[:2], strict=True))
 
 
 def tighter(first: Decimal | None, second: Decimal | None) -> Decimal | None:

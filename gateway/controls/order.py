@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from decimal import Decimal
 from typing import Any
 
-from gateway.controls.requests import Terms
+from gateway.controls.terms import Terms
 from gateway.fix.values import read_number
 from gateway.rulebook.universe import Identity
 from gateway.units import ZERO
@@ -14,7 +14,7 @@ class Amendment:
     __slots__ = ("amends", "sent", "terms")
 
     def __init__(self, terms: Terms, amends: bytes | None, sent: bool) -> None:
-        self.terms = terms
+        self.terms = terms  # only what it gives: the rest is whatever the order has when it takes effect
         self.amends = amends
         self.sent = sent
 
@@ -53,16 +53,15 @@ class Order:
         if not self.amendments:
             self.amendments, self.varied = {}, 0
         self.amendments[name] = amendment
-        self.varied |= amendment.terms.differences(self.terms)
-
-    def latest_terms(self) -> Terms:
-        return next(reversed(self.amendments.values())).terms if self.amendments else self.terms
+        self.varied |= amendment.terms.over(self.terms).differences(self.terms)
 
     def possible_terms(self, overwritten: int = 0) -> list[Terms]:
         """Any amendment still unanswered may or may not take effect. Fields in `overwritten` do not matter."""
-        if not self.amendments or not self.varied & ~overwritten:
-            return [self.terms]
-        return [self.terms, *(amendment.terms for amendment in self.amendments.values())]
+        possible = [self.terms]
+        if self.amendments and self.varied & ~overwritten:
+            for amendment in self.amendments.values():
+                possible.append(amendment.terms.over(possible[-1]))
+        return possible
 
 
 def filled(order: Order) -> Decimal:
@@ -70,16 +69,19 @@ def filled(order: Order) -> Decimal:
 
 
 def _pack_terms(terms: Terms) -> tuple[Any, ...]:
-    numbers = (
-        None if each is None else f"{each:f}" for each in (terms.quantity, terms.price, terms.displayed)
+    numbers = (terms.quantity, terms.price, terms.displayed, terms.stop_price)
+    return (
+        terms.identity,
+        terms.direction,
+        *(None if each is None else f"{each:f}" for each in numbers),
+        terms.at_market,
     )
-    return (terms.identity, terms.direction, *numbers, terms.at_market)
 
 
 def _unpack_terms(packed: list[Any]) -> Terms:
     identity, direction, *numbers, at_market = packed
-    quantity, price, displayed = (None if each is None else Decimal(each) for each in numbers)
-    return Terms(tuple(identity), direction, quantity, price, displayed, at_market)
+    quantity, price, displayed, stop_price = (None if each is None else Decimal(each) for each in numbers)
+    return Terms(tuple(identity), direction, quantity, price, displayed, at_market, stop_price)
 
 
 def pack_order(order: Order) -> tuple[Any, ...]:

@@ -3,20 +3,25 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from decimal import Decimal
+from typing import Final
 
 from gateway.controls.book import Book
 from gateway.controls.order import Order, filled
-from gateway.controls.requests import Entry, Request, Terms
+from gateway.controls.requests import Entry, Request
 from gateway.controls.rules import Breach, Rule
 from gateway.controls.tape import Finder, Tape
-from gateway.fix.dialect import Kind
+from gateway.controls.terms import Terms
+from gateway.fix.dialect import Kind, Size
 from gateway.rulebook.limits import Limits
-from gateway.rulebook.universe import Identity
+from gateway.rulebook.universe import NO_IDENTITY, Identity
 from gateway.text import grouped, quoted
 from gateway.units import ONE, ZERO
 
-# How much could yet be bought (1) or sold (-1) of each instrument.
-Exposure = defaultdict[tuple[Limits, int], Decimal]
+# How much could yet be bought (1) or sold (-1) of each instrument, by its key.
+Exposure = defaultdict[tuple[str, int], Decimal]
+_Parts = list[tuple[Identity, Decimal]]
+
+_ALL_BUT_QUANTITY: Final = ~Terms(NO_IDENTITY, 0, ONE, None).given()
 
 
 def is_limited(order: Order, finder: Finder) -> bool:
@@ -25,16 +30,19 @@ def is_limited(order: Order, finder: Finder) -> bool:
 
 def position_breach(request: Request, finder: Finder, book: Book, tape: Tape) -> Breach | None:
     added: Exposure = defaultdict(Decimal)
+    touched: dict[str, Limits] = {}
     for entry in request.entries:
-        for parts, quantity in _additions(request.spec.kind, entry, book):
+        for parts, quantity in _additions(request, entry, book):
             _add(added, parts, quantity, finder)
+            touched |= {limits.key: limits for limits, _ in _limited(parts, finder)}
     if not added:
         return None
     exposure = added.copy()
     for other_book, other_finder in tape.books.values():
         for order in other_book.watched:
             _add(exposure, _parts(order.terms, order.legs), _most_left(order), other_finder)
-    for limits, direction in added:
+    for key, direction in added:
+        limits = touched[key]
         assert limits.position is not None
         family = [each for each in tape.universe.with_position_limits if each.class_name == limits.class_name]
         for scope, members, most in (
@@ -42,12 +50,12 @@ def position_breach(request: Request, finder: Finder, book: Book, tape: Tape) ->
             ("all expiries", family, limits.position.all_expiries),
         ):
             reach = sum(
-                max(ZERO, _held(each, tape) * direction + exposure[each, direction]) for each in members
+                max(ZERO, _held(each, tape) * direction + exposure[each.key, direction]) for each in members
             )
             if most is not None and reach > most:
                 side = "long" if direction > 0 else "short"
-                detail = f"{grouped(Decimal(reach))} {side} in {scope}, with working orders, exceeds {grouped(most)}"
-                return Breach(Rule.POSITION_LIMIT, detail)
+                position = f"{grouped(Decimal(reach))} {side} in {scope}, with working orders,"
+                return Breach(Rule.POSITION_LIMIT, f"{position} exceeds {grouped(most)}")
     return None
 
 
@@ -56,10 +64,7 @@ def _held(limits: Limits, tape: Tape) -> Decimal:
 
 
 def _most_left(order: Order) -> Decimal:
-    return max(terms.quantity or ZERO for terms in order.possible_terms()) - filled(order)
-
-
-_Parts = list[tuple[Identity, Decimal]]
+    return max(terms.quantity or ZERO for terms in order.possible_terms(_ALL_BUT_QUANTITY)) - filled(order)
 
 
 def _parts(terms: Terms, legs: _Parts | None) -> _Parts:
@@ -69,15 +74,17 @@ def _parts(terms: Terms, legs: _Parts | None) -> _Parts:
     return [(terms.identity, ONE * way) for way in ((terms.direction,) if terms.direction else (1, -1))]
 
 
-def _additions(kind: Kind, entry: Entry, book: Book) -> Iterator[tuple[_Parts, Decimal]]:
+def _additions(request: Request, entry: Entry, book: Book) -> Iterator[tuple[_Parts, Decimal]]:
+    kind = request.spec.kind
     order = book.target(entry) if kind is Kind.AMEND else None
     if order is not None and order in book.working:
-        quantity = book.amended(entry, order, order.terms).quantity or ZERO
+        quantity = book.asked(entry, order).quantity or ZERO
         yield _parts(order.terms, order.legs), quantity - filled(order) - _most_left(order)
     elif kind is Kind.QUOTE:
         yield from ((_parts(side, None), side.quantity or ZERO) for side in entry.sides)
     elif kind is not Kind.RFQ:
-        yield _parts(entry.terms, entry.leg_ratios()), entry.terms.quantity or ZERO
+        legs = entry.leg_ratios() if request.spec.size is Size.COMBINATION else None
+        yield _parts(entry.terms, legs), entry.terms.quantity or ZERO
 
 
 def _limited(parts: _Parts, finder: Finder) -> Iterator[tuple[Limits, Decimal]]:
@@ -90,4 +97,4 @@ def _limited(parts: _Parts, finder: Finder) -> Iterator[tuple[Limits, Decimal]]:
 def _add(exposure: Exposure, parts: _Parts, quantity: Decimal, finder: Finder) -> None:
     for limits, ratio in _limited(parts, finder) if quantity > 0 else ():
         amount = finder.unscaled(quantity, limits.instrument.quantity_decimals) * abs(ratio)
-        exposure[limits, 1 if ratio > 0 else -1] += amount
+        exposure[limits.key, 1 if ratio > 0 else -1] += amount

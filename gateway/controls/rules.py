@@ -1,37 +1,17 @@
-"""Every reason for which the gateway refuses a message. The names are public: they start Text(58)."""
+"""What the gateway does when a rule fires, and how it says so."""
 
 import enum
 from typing import Final
 
 import attrs
 
+from gateway.rulebook.rule_names import Rule as Rule
+
 
 class Action(enum.StrEnum):
     REJECT = "reject"
     WARN = "warn"
     OFF = "off"
-
-
-class Rule(enum.StrEnum):
-    RATE = "rate"
-    QUEUE_TIMEOUT = "queue_timeout"
-    QUEUE_FULL = "queue_full"
-    MAX_VALUE = "max_value"
-    MAX_QUANTITY = "max_quantity"
-    ICEBERG_VALUE = "iceberg_value"
-    ICEBERG_PEAK = "iceberg_peak"
-    PRICE_COLLAR = "price_collar"
-    STATIC_BAND = "static_band"
-    DYNAMIC_BAND = "dynamic_band"
-    POSITION_LIMIT = "position_limit"
-    MARKET_CLOSED = "market_closed"
-    UNKNOWN_INSTRUMENT = "unknown_instrument"
-    NO_REFERENCE_PRICE = "no_reference_price"
-    MALFORMED = "malformed"
-    UNSUPPORTED = "unsupported"
-    HALTED = "halted"
-    STALE = "stale"
-    WITHDRAWN = "withdrawn"
 
 
 _WARN_BY_DEFAULT: Final = (Rule.STATIC_BAND, Rule.DYNAMIC_BAND, Rule.MARKET_CLOSED)

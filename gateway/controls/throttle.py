@@ -1,14 +1,14 @@
 """One session's turn at its budgets: what may go now, what waits, and in which order."""
 
-from collections import OrderedDict
+from collections import OrderedDict, deque
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, repeat
 from typing import Final
 
-from gateway.controls.budgets import Budgets, Windows
+from gateway.controls.budgets import Budgets, Rank, Windows
 from gateway.controls.requests import Request
 from gateway.controls.window import Window
-from gateway.units import NEVER
+from gateway.units import NEVER, SECOND
 
 MAX_WAITING: Final = 10_000  # orders, and as many cancels
 MAX_WAITING_BYTES: Final = 32 << 20
@@ -17,7 +17,11 @@ Charge = tuple[bool, tuple[str, ...]]  # is it a cancel; its bulk-quote groups
 
 
 class Throttle:
-    """Cancels go before orders. On a shared budget that holds across sessions, and then the oldest goes."""
+    """Cancels go before orders.
+
+    On a shared budget that holds across sessions, and then the session that has sent least in the last second
+    goes. By age alone, one session's long queue would hold up every other.
+    """
 
     def __init__(self, name: str, budgets: Budgets, windows: Windows) -> None:
         self.name = name
@@ -26,7 +30,10 @@ class Throttle:
         self.cancels: OrderedDict[int, Request] = OrderedDict()
         self.orders: OrderedDict[int, Request] = OrderedDict()
         self.unsent: dict[Charge, int] = {}
+        self._windows = windows
         self._contenders = windows.contenders
+        self._recent: deque[int] = deque()  # its sends on shared budgets
+        self._last_turn = 0
         self._waiting_bytes = 0
 
     def waiting(self) -> Iterator[Request]:
@@ -46,7 +53,7 @@ class Throttle:
         for window in self.budgets.drawn_on(request.is_cancel, request.groups):
             claimed = 0
             if self._contenders and window in self.budgets.shared:
-                rank = self._rank(request)
+                rank = self._rank(request, now)
                 claimed = sum(
                     other.claims(window, now, rank) for other in self._contenders if other is not self
                 )
@@ -54,20 +61,25 @@ class Throttle:
                 return window
         return None
 
-    def claims(self, window: Window, now: int, before: tuple[int, int, str]) -> int:
+    def claims(self, window: Window, now: int, rival: Rank) -> int:
         head = self._head()
-        if head is None or not self.open or self._rank(head) > before:
+        if head is None or not self.open:
             return 0
-        windows = self.budgets.drawn_on(head.is_cancel, head.groups)
-        if window not in windows:
+        rank, windows = self._rank(head, now), self.budgets.drawn_on(head.is_cancel, head.groups)
+        if rank > rival or window not in windows:
             return 0
-        room = min(each.limit - each.used(now) for each in windows)
-        return max(0, min(room, len(self.cancels) if head.is_cancel and before[0] else 1))
+        wanted = len(self.cancels or self.orders)
+        if rank[0] == rival[0]:  # as many as bring it level
+            wanted = min(wanted, max(1, rival[1] - rank[1]))
+        return max(0, min(wanted, *(each.limit - each.used(now) for each in windows)))
 
     def take(self, is_cancel: bool, groups: tuple[str, ...]) -> None:
         """A slot from every window that the message draws on."""
         for window in self.budgets.drawn_on(is_cancel, groups):
             window.take()
+        if self.budgets.shared:
+            self._windows.turns += 1
+            self._last_turn = self._windows.turns
         charge = (is_cancel, groups)
         self.unsent[charge] = self.unsent.get(charge, 0) + 1
 
@@ -76,6 +88,9 @@ class Throttle:
         for (is_cancel, groups), count in self.unsent.items():
             for window in self.budgets.drawn_on(is_cancel, groups):
                 window.hand_over(count, now)
+            if self.budgets.shared:
+                self._recent.extend(repeat(now, count))
+                self._forget_old_sends(now)
         self.unsent.clear()
 
     def rebudget(self, budgets: Budgets) -> None:
@@ -122,13 +137,28 @@ class Throttle:
 
     def deadline(self, now: int) -> int:
         head = self._head()
-        return NEVER if head is None or not self.open else self.slot_at(head, now)
+        if head is None or not self.open:
+            return NEVER
+        due = self.slot_at(head, now)
+        # A free slot that is another session's: look again once that session has had its chance.
+        return now + 1 if due <= now and self.spent(head, now) is not None else due
 
     def _head(self) -> Request | None:
         return next(iter((self.cancels or self.orders).values()), None)
 
-    def _rank(self, request: Request) -> tuple[int, int, str]:
-        return (0 if request.is_cancel else 1, request.arrived, self.name)
+    def _rank(self, request: Request, now: int) -> Rank:
+        self._forget_old_sends(now)
+        return (
+            not request.is_cancel,
+            len(self._recent) + sum(self.unsent.values()),
+            self._last_turn,
+            self.name,
+        )
+
+    def _forget_old_sends(self, now: int) -> None:
+        recent = self._recent
+        while recent and recent[0] < now - SECOND:
+            recent.popleft()
 
     def _contend(self) -> None:
         if self.budgets.shared and (self.cancels or self.orders):

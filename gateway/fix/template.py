@@ -12,24 +12,14 @@ from typing import Final, Self
 import attrs
 
 from gateway.errors import suggest
-from gateway.fix.message import Field, Message
+from gateway.fix.message import Field, Message, whole_number
 
 OMIT: Final = b"omit"
+_ALWAYS_GIVEN: Final = ("code", "exec_id", "now", "text", "type")
 VARIABLES: Final = (
-    *("average_price", "code", "exec_id", "filled", "last_price", "last_quantity", "leaves", "now"),
-    *(
-        "order_id",
-        "order_name",
-        "price",
-        "quantity",
-        "security_id",
-        "seq",
-        "side",
-        "status",
-        "symbol",
-        "text",
-        "type",
-    ),
+    *_ALWAYS_GIVEN,
+    *("average_price", "filled", "id", "last_price", "last_quantity", "leaves", "order_id", "order_name"),
+    *("price", "quantity", "security_id", "seq", "side", "status", "symbol"),
 )
 
 # A tag to copy, the name of a variable, or literal bytes.
@@ -47,7 +37,21 @@ class Template:
         cls, message_type: bytes, lines: Iterable[Field], codes: Mapping[int, Mapping[str, bytes]]
     ) -> Self:
         parsed = tuple((tag, tuple(_source(each) for each in line.split(b" or "))) for tag, line in lines)
+        for tag, sources in parsed:
+            if sources[-1] == "code" and "default" not in codes.get(tag, {}):
+                raise ValueError(f"tag {tag} takes $code; add [codes.{tag}] with a line such as default = 0")
         return cls(message_type, parsed, codes)
+
+    def copies(self, tag: int) -> bool:
+        """Whether it repeats this tag of the message answered, in the same tag."""
+        return any(each == tag and tag in sources for each, sources in self.lines)
+
+    def may_lack(self) -> int | None:
+        """A tag for which some message would supply no value."""
+        for tag, sources in self.lines:
+            if not (isinstance(sources[-1], bytes) or sources[-1] in _ALWAYS_GIVEN):
+                return tag
+        return None
 
     def fill(
         self, answered: Message, variables: Mapping[str, bytes | None], rule: str = ""
@@ -76,11 +80,17 @@ class Template:
 
 
 def _source(text: bytes) -> Source:
-    if text.startswith(b"@") and text[1:].isdigit():
-        return int(text[1:])
+    text = text.strip()
+    if text.startswith(b"@"):
+        tag = whole_number(text[1:])
+        if not tag:
+            raise ValueError(f'{text.decode()} must name a tag by its number, such as "@55"')
+        return tag
     if text.startswith(b"$"):
         name = text[1:].decode()
         if name not in VARIABLES:
             raise ValueError(f"${name} is unknown; {suggest(name, VARIABLES)}")
         return name
+    if not text:
+        raise ValueError('"or" needs something on each side, such as "@55 or omit"')
     return OMIT if text == OMIT else text

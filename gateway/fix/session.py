@@ -20,6 +20,7 @@ from gateway.fix.gap import HeldMessages
 from gateway.fix.header import Flaw, Reason
 from gateway.fix.message import Field, Message, Picker, whole_number
 from gateway.fix.sender import Clock, Numbers, Sender, text_field
+from gateway.fix.values import read_time
 from gateway.text import quoted
 from gateway.units import NEVER, SECOND
 
@@ -67,8 +68,8 @@ class Session(Sender):
         self._held = HeldMessages()
         self._interval = 0
         self._last_received = now
-        self._tested = False
-        self._kept_waiting = False
+        self._tested_after: int | None = None  # the last message before our TestRequest
+        self._kept_waiting_until: int | None = None
         self._good_stamp: bytes | None = None
         self._good_stamp_until = 0
         self._gap_asked_through = 0
@@ -93,13 +94,10 @@ class Session(Sender):
 
     def feed(self, data: bytes, now: int) -> None:
         self.framer.feed(data)
-        self._last_received = now
-        self._tested = False
 
     def excuse_silence(self, now: int) -> None:
         """We have stopped reading, so neither the peer's silence nor its messages' age is its fault."""
-        self.feed(b"", now)
-        self._kept_waiting = True
+        self._last_received = self._kept_waiting_until = now
 
     def next_message(self, now: int) -> Message | None:
         while True:
@@ -108,6 +106,8 @@ class Session(Sender):
             message = self.framer.next_message()
             if message is None:
                 return None
+            # Only a whole message is a sign of life: a garbled BodyLength(9) can swallow hours of heartbeats.
+            self._last_received = now
             seq, sender, target, stamp = _HEADER.pick(message)
             numbers = self.numbers
             if (
@@ -164,10 +164,9 @@ class Session(Sender):
 
     def want_resend(self, first: int, last: int) -> None:
         last = min(last, self.numbers.next_out - 1)
-        if self.resend_wanted is not None:
-            first, last = min(first, self.resend_wanted[0]), max(last, self.resend_wanted[1])
         if first <= last:
-            self.resend_wanted = first, last
+            wanted = self.resend_wanted or (first, last)
+            self.resend_wanted = min(first, wanted[0]), max(last, wanted[1])
 
     def resend_expected(self, their_logon: Message, our_logon_seq: int) -> None:
         """NextExpectedMsgSeqNum(789) stands for a ResendRequest."""
@@ -202,16 +201,17 @@ class Session(Sender):
         if not self._interval or self.state is not State.ACTIVE:
             return
         if now >= self._silence_ends():
-            if self._tested:
+            if self._tested_after == self._last_received:
                 raise PeerError("no answer to a TestRequest")
-            self._tested = True
+            self._tested_after = self._last_received
             self.send(tags.TEST_REQUEST, [(tags.TEST_REQ_ID, self.stamp(now))], now)
         elif now >= self.last_sent + self._interval:
             self.send(tags.HEARTBEAT, [], now)
 
     def _silence_ends(self) -> int:
         """The standard allows an interval and a fifth, for transmission; then as long again for the test."""
-        return self._last_received + self._interval * 6 // 5 * (2 if self._tested else 1)
+        tested = self._tested_after == self._last_received
+        return self._last_received + self._interval * 6 // 5 * (2 if tested else 1)
 
     # Receiving
 
@@ -246,7 +246,7 @@ class Session(Sender):
         message.seq = message.whole(tags.MSG_SEQ_NUM) or 0
         if not message.seq and message.type != tags.SEQUENCE_RESET:
             raise PeerError("MsgSeqNum(34) is missing or not a number above zero")
-        utc = None if self._kept_waiting else now + self.clock.utc_offset
+        utc = None if self._was_kept_waiting(message) else now + self.clock.utc_offset
         flaw = header.find_fatal_flaw(message, self.theirs, self.ours, utc)
         if flaw is None:
             return
@@ -255,6 +255,13 @@ class Session(Sender):
                 self.numbers.next_in += 1
             self._reject(message, flaw, now)
         raise PeerError(flaw.text)
+
+    def _was_kept_waiting(self, message: Message) -> bool:
+        if self._kept_waiting_until is not None:
+            sent = read_time(message.get(tags.SENDING_TIME)) or 0
+            if sent > self._kept_waiting_until + self.clock.utc_offset:
+                self._kept_waiting_until = None
+        return self._kept_waiting_until is not None
 
     def _must_keep(self, message: Message) -> bool:
         return self._loses_nothing and message.type not in tags.ADMINISTRATIVE
@@ -302,14 +309,20 @@ class Session(Sender):
                 flaw = Flaw(Reason.REQUIRED_TAG_MISSING, tags.TEST_REQ_ID, "TestReqID(112) is missing")
                 self._reject(message, flaw, now)
         elif message.type == tags.RESEND_REQUEST:
-            first = self._number(message, tags.BEGIN_SEQ_NO, 1, now)
-            last = None if first is None else self._number(message, tags.END_SEQ_NO, 0, now)
-            if first is not None and last is not None:
-                # 999999 meant "all" before FIX 4.2, and engines still send it.
-                self.want_resend(first, NEVER if last in (0, 999_999) else last)
+            self._note_resend_request(message, now)
         elif message.type == tags.SEQUENCE_RESET:
             next_in = self._number(message, tags.NEW_SEQ_NO, message.seq + 1, now)
             self.numbers.next_in = next_in or self.numbers.next_in
+
+    def _note_resend_request(self, request: Message, now: int) -> None:
+        first = self._number(request, tags.BEGIN_SEQ_NO, 1, now)
+        if first is None:
+            return
+        # 999999 meant "all" before FIX 4.2, and engines still send it.
+        wants_all = request.whole(tags.END_SEQ_NO) in (0, 999_999)
+        last = NEVER if wants_all else self._number(request, tags.END_SEQ_NO, first, now)
+        if last is not None:
+            self.want_resend(first, last)
 
     def _apply_reset_mode(self, message: Message, now: int) -> None:
         if self.dialect.accepts_sequence_reset:

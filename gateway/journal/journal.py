@@ -42,9 +42,8 @@ class Journal:
         self._roll_at_size = 0
         self._roll_at_time = 0
         self._unsynced: list[int] = []
-        self._marks: dict[
-            str, list[tuple[int, Numbers]]
-        ] = {}  # in this segment: an offset, and the numbers there
+        # For each session, offsets in this segment and its numbers there.
+        self._marks: dict[str, list[tuple[int, Numbers]]] = {}
 
     def append(self, step: Step) -> None:
         """On return the operating system has the step, so killing the process cannot lose it."""
@@ -59,6 +58,7 @@ class Journal:
 
     def continue_last(self) -> None:
         self._fd = os.open(self._segments[-1].path, os.O_WRONLY | os.O_APPEND)
+        self._size = self._synced_size = os.fstat(self._fd).st_size
 
     def is_due_to_roll(self, utc: int) -> bool:
         return self._size >= self._roll_at_size or utc >= self._roll_at_time
@@ -98,9 +98,11 @@ class Journal:
         for fd in (*self._unsynced, self._fd):
             if fd >= 0:
                 os.close(fd)
+        self._unsynced, self._fd = [], -1
         self.lock.release()
 
     def sent(self, session: str, leg: int, epoch: int, first: int, last: int) -> Iterator[Sent | None]:
+        """Raises Damaged or OSError if a segment that the search needs cannot be read."""
         kinds = SENT_ON[leg]
         segments, start = self._start_of(session, leg, (epoch, first))
         read = 0
@@ -125,6 +127,9 @@ class Journal:
         for offset, numbers in reversed(self._marks.get(session, [])):
             if (numbers[leg], numbers[leg + 2]) <= place:
                 return self._segments[-1:], offset
+        # Old segments may have been moved to an archive, which is retention by other means.
+        while len(self._segments) > 1 and not self._segments[0].path.exists():
+            del self._segments[0]
         for at in reversed(range(len(self._segments))):
             sessions = self._segments[at].header().get("numbers")
             if sessions is not None and (
@@ -134,13 +139,19 @@ class Journal:
         return list(self._segments), 0
 
     def _write(self, data: bytes) -> None:
-        written = os.write(self._fd, data)
-        while written < len(data):
-            written += os.write(self._fd, data[written:])
+        try:
+            written = os.write(self._fd, data)
+            while written < len(data):
+                written += os.write(self._fd, data[written:])
+            if self.settings.fsync_always:
+                os.fsync(self._fd)
+                self._synced_size = self._size + written
+        except OSError:
+            # The step will not be carried out, so a restart must not find it and believe that it was.
+            with contextlib.suppress(OSError):
+                os.ftruncate(self._fd, self._size)
+            raise
         self._size += written
-        if self.settings.fsync_always:
-            os.fsync(self._fd)
-            self._synced_size = self._size
 
     def _apply_retention(self) -> None:
         if self.settings.retention_days is not None:

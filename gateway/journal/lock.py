@@ -42,4 +42,6 @@ class StateLock:
         os.pwrite(self._fd, _FAILED if failed else _SOUND, 0)
 
     def release(self) -> None:
-        os.close(self._fd)
+        if self._fd >= 0:
+            os.close(self._fd)
+            self._fd = -1

@@ -1,5 +1,6 @@
 """Opening a journal after any kind of stop, and mending one that is damaged."""
 
+import contextlib
 import os
 from collections.abc import Iterator
 from itertools import count, islice
@@ -45,7 +46,10 @@ def verify(state_dir: Path) -> str | None:
             raise Damaged(segment.path, sound)
         kept = _keep(segment, "torn", data[sound:])
         os.truncate(segment.path, sound)
-        return f"{segment.path}: cut off a torn last record of {len(data) - sound} bytes at offset {sound}; kept in {kept.name}"
+        return (
+            f"{segment.path}: cut off a torn last record of {len(data) - sound} bytes at offset {sound}; "
+            f"kept in {kept.name}"
+        )
     return None
 
 
@@ -59,8 +63,11 @@ class Repair:
 
 def repair(state_dir: Path) -> list[Repair]:
     """Rewrite each damaged segment with its sound records. The caller holds the lock."""
-    repairs = []
-    for segment in list_segments(state_dir):
+    repairs, segments = [], list_segments(state_dir)
+    for segment in segments:
+        with contextlib.suppress(Damaged):
+            segment.header()  # refuses a newer format, whose records would all look damaged
+    for segment in segments:
         data = segment.path.read_bytes()
         kept, lost = _salvage(data)
         if not lost:

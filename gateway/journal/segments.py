@@ -96,8 +96,15 @@ def journal_folder(state_dir: Path) -> Path:
 
 def list_segments(state_dir: Path) -> list[Segment]:
     folder = journal_folder(state_dir)
-    found = ((path, _NAME.fullmatch(path.name)) for path in (folder.iterdir() if folder.is_dir() else ()))
-    return sorted(Segment(int(name[1]), date.fromisoformat(name[2]), path) for path, name in found if name)
+    return sorted(filter(None, map(_segment_at, folder.iterdir() if folder.is_dir() else ())))
+
+
+def _segment_at(path: Path) -> Segment | None:
+    name = _NAME.fullmatch(path.name)
+    try:
+        return Segment(int(name[1]), date.fromisoformat(name[2]), path) if name else None
+    except ValueError:
+        return None
 
 
 def read_steps(segments: list[Segment]) -> Iterator[Step]:

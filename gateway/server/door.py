@@ -2,6 +2,7 @@
 
 import ipaddress
 import socket
+import ssl
 from collections.abc import Callable
 from typing import Final
 
@@ -60,34 +61,34 @@ class Door:
     async def _admit(
         self, sock: socket.socket, peer: Address, address: Address, scope: trio.CancelScope
     ) -> None:
-        link = Link(sock)
-        why: str | None = None
+        link, line = Link(sock), None
         try:
             with scope:
                 line, data = await self._greet(link, sock, peer, address)
-                why = ""
+            if line is not None:
                 line.member_connected(link, data)
                 return
-            why = f"no Logon in {LOGON_SECONDS} s"
+            why = f"not logged on in {LOGON_SECONDS} s"
             if scope not in self._waiting:
                 why = f"over {MAX_NOT_LOGGED_ON} connections were waiting to log on"
         except PeerError as error:
             why = str(error)
+        except (EOFError, ssl.SSLEOFError):
+            return  # a port check
         except OSError as error:
             why = sockets.why_failed(error)
-        except EOFError:
-            pass  # a port check
         finally:
             self._waiting.pop(scope, None)
-            if why != "":
+            if line is None:
                 link.socket.close()
-        if why:
-            self._log("", "warning", f"turned away {peer} on {address}: {why}")
+        self._log("", "warning", f"turned away {peer} on {address}: {why}")
 
     async def _greet(
         self, link: Link, sock: socket.socket, peer: Address, address: Address
     ) -> tuple[Line, bytes]:
         sessions = [line.relay.settings for line in self._lines_on(address).values()]
+        if not sessions:
+            raise PeerError("the port is closing")
         if not any(_allows(settings, peer) for settings in sessions):
             raise PeerError("its address is not in allow")
         sockets.tune(sock)

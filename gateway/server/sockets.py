@@ -12,6 +12,7 @@ import trio
 from gateway.errors import RunError
 from gateway.server.link import Link
 from gateway.settings import Address, Tls
+from gateway.text import quoted
 
 DIAL_SECONDS: Final = 3
 _LINGER_SECONDS: Final = 1
@@ -62,13 +63,16 @@ async def dial(address: Address, tls: Tls | None) -> socket.socket:
         sock = tune(socket.socket(fileno=stream.socket.detach()))
         # What the kernel holds back counts as sent, so let it hold little.
         sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, _UNSENT_IN_KERNEL)
-        if tls is None:
-            return sock
-        name = tls.server_name or address.host
-        return await shake_hands(
-            tls.context.wrap_socket(sock, server_hostname=name, do_handshake_on_connect=False)
-        )
+        return sock if tls is None else await shake_hands(_secure(sock, tls, tls.server_name or address.host))
     raise OSError(f"no answer in {DIAL_SECONDS} s")
+
+
+def _secure(sock: socket.socket, tls: Tls, name: str) -> ssl.SSLSocket:
+    with sock:  # wrapping takes the descriptor over, so this closes it only on failure
+        try:
+            return tls.context.wrap_socket(sock, server_hostname=name, do_handshake_on_connect=False)
+        except (ValueError, TypeError):
+            raise OSError(f"{quoted(name)} is not a name that a certificate can have") from None
 
 
 async def shake_hands(sock: ssl.SSLSocket) -> ssl.SSLSocket:

@@ -186,7 +186,6 @@ class Ledger:
         day = (now + self._clock.utc_offset) // DAY
         if day > self.logon_day >= 0:
             self.book.expire_day_orders()
-            self.lineage.replaces.clear()
         self.logon_day = max(day, self.logon_day)
         self.events.append((records.LOGON,))
 

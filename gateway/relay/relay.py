@@ -74,7 +74,20 @@ class Relay(Legs):
         self.settings = settings = attrs.evolve(settings, dialect=self.settings.dialect)
         self.ledger.configure(settings)
         self.admission.configure()
+        budgets = self.ledger.throttle.budgets
+        recent = list(budgets.for_cancels[0].sent)
         self.back_off.lift()
+        for window in self.ledger.throttle.budgets.for_cancels:
+            if window not in budgets.for_cancels:  # the venue still counts what went under another budget
+                for at in recent:
+                    window.book(at)
+
+    def drop_excess_backlog(self, now: int) -> None:
+        """After a reload. A stalled link may hold more than a lowered budget allows, and would deliver it at once."""
+        throttle = self.ledger.throttle
+        windows = [each for _, groups in throttle.unsent for each in throttle.budgets.drawn_on(True, groups)]
+        if any(window.unsent > window.limit for window in windows) and not self.settings.shadow:
+            self.venue_lost("is not reading, and more waits for it than the new budget allows", now)
 
     def take_steps(self, now: int) -> list[Step]:
         self.seal(now)

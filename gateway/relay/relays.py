@@ -46,6 +46,8 @@ class Relays:
             relay = self.add(settings)
             self._wake(name, now)
             self._resume(relay, now)
+        for relay in self.by_name.values():
+            relay.drop_excess_backlog(now)
         self.windows.resume(NEVER)
 
     def numbers(self) -> dict[str, Numbers]:

@@ -24,6 +24,12 @@ HANDED_OVER: Final = "handed over"
 LOGON: Final = "logon"
 RESET: Final = "reset"
 NOTE: Final = "note"
+LIMITS: Final = "limits"
+
+# The session name of steps that belong to the whole gateway, and their events.
+GATEWAY: Final = ""
+CONFIGURED: Final = "configured"
+OPERATOR: Final = "operator"
 
 SENT_ON: Final = {MEMBER: (DELIVERED,), VENUE: (FORWARDED, REJECT)}
 

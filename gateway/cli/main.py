@@ -22,6 +22,8 @@ COMMANDS: Final = {
     "replay": "send a recorded FIX log over real sockets",
     "plan": "show what each access profile would have done to a recorded FIX log",
     "log": "show the decisions in the journal",
+    "report": "write a day of the journal on one HTML page",
+    "obligations": "show quoting performance and order-to-trade ratios",
     "seq": "show or set sequence numbers",
     "repair": "mend a damaged journal, keeping the original",
 }

@@ -87,3 +87,4 @@ class Settings:
     sessions: tuple[SessionSettings, ...]
     universe: Universe
     follows_today: bool = False  # no as_of: the limits are worked out again each midnight
+    metrics: Address | None = None

@@ -1,17 +1,22 @@
-"""Arguments that several commands take."""
+"""Arguments that several commands take.
+
+Every command imports this, so the gateway's core is imported only by the arguments that need it.
+"""
 
 import argparse
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Final
+from typing import TYPE_CHECKING, Final
 
-from gateway.config.budgets import BUDGET_KEYS, read_allowance
-from gateway.controls.budgets import Allowance
+from gateway.config.keys import BUDGET_KEYS
 from gateway.errors import InputError, suggest
 from gateway.rulebook.access import MAX_TPS
-from gateway.settings import Address
 from gateway.tables import Table
 from gateway.text import quoted
+
+if TYPE_CHECKING:
+    from gateway.controls.budgets import Allowance
+    from gateway.settings import Address
 
 COMMAND_LINE: Final = "the command line"
 
@@ -23,6 +28,18 @@ def add_config(parser: argparse.ArgumentParser) -> None:
 def config_path(text: str) -> Path:
     path = Path(text)
     return path / "fixgate.toml" if path.is_dir() else path
+
+
+def add_state(parser: argparse.ArgumentParser) -> None:
+    """CONFIG for `load_state_dir`. The state folder itself will do, for when the file is broken."""
+    parser.add_argument(
+        "config", metavar="CONFIG", type=_state_path, help="fixgate.toml, its folder, or the state folder"
+    )
+
+
+def _state_path(text: str) -> Path:
+    config = config_path(text)
+    return Path(text) if not config.exists() and Path(text, "journal").is_dir() else config
 
 
 def add_json(parser: argparse.ArgumentParser, help: str = "print JSON") -> None:
@@ -46,7 +63,9 @@ def budget_keys(arguments: argparse.Namespace) -> dict[str, object]:
     return {key: value for key in BUDGET_KEYS if (value := getattr(arguments, key)) is not None}
 
 
-def budget(arguments: argparse.Namespace) -> Allowance | None:
+def budget(arguments: argparse.Namespace) -> "Allowance | None":
+    from gateway.config.budgets import read_allowance
+
     return read_allowance(Table(budget_keys(arguments), COMMAND_LINE), "budget")
 
 
@@ -69,7 +88,9 @@ def positive(text: str) -> float:
     raise argparse.ArgumentTypeError(f"{quoted(text)} must be a number above zero")
 
 
-def address(least_port: int) -> Callable[[str], Address]:
+def address(least_port: int) -> Callable[[str], "Address"]:
+    from gateway.settings import Address
+
     def read(text: str) -> Address:
         try:
             return Address.parse(text, least_port)

@@ -6,8 +6,6 @@ import time
 from collections.abc import Iterable, Sequence
 from typing import Final
 
-from tabulate import tabulate
-
 from gateway.text import printable
 
 _SECONDS_BETWEEN_PROGRESS: Final = {True: 0.2, False: 5.0}  # on a terminal, and in a file
@@ -27,6 +25,8 @@ def print_json(result: object) -> None:
 
 def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """A header that starts with > has its column set to the right."""
+    from tabulate import tabulate  # slow to import, and most commands print no table
+
     cells = [[_cell(value) for value in row] for row in rows]
     sides = ["right" if header.startswith(">") else "left" for header in headers]
     names = [printable(header.removeprefix(">")) for header in headers]

@@ -4,6 +4,7 @@ from typing import Final
 
 import attrs
 
+from gateway.config.keys import BUDGET_KEYS, allow
 from gateway.controls.budgets import Allowance
 from gateway.errors import suggest
 from gateway.rulebook.access import MAX_TPS, access_profiles
@@ -11,7 +12,6 @@ from gateway.settings import SessionSettings
 from gateway.tables import Table
 from gateway.text import quoted
 
-BUDGET_KEYS: Final = ("profile", "tps", "instrument_count", "underlyings")
 _MOST_INSTRUMENTS: Final = 10_000_000
 
 
@@ -19,7 +19,7 @@ def read_shared_budgets(budgets: Table) -> dict[str, Allowance]:
     shared = {}
     for name in budgets:
         table = budgets.table(name)
-        table.allow(*BUDGET_KEYS)
+        allow(table, BUDGET_KEYS)
         allowance = read_allowance(table, f"budget {name}")
         if allowance is None:
             raise table.error('no budget is set; add profile = "mit-base" or tps = 100')

@@ -6,14 +6,17 @@ from decimal import Decimal
 from pathlib import Path
 
 from gateway.config.budgets import read_shared_budgets, settle_shared_budgets
-from gateway.config.sessions import read_session
+from gateway.config.keys import TOP_KEYS, allow
+from gateway.config.sessions import read_address, read_session
+from gateway.config.state_dir import load_state_dir as load_state_dir
+from gateway.config.state_dir import read_state_dir
 from gateway.journal.journal import JournalSettings
 from gateway.rulebook.calendar import Calendar
 from gateway.rulebook.editions import Rulebook, load_rulebook
 from gateway.rulebook.instruments import load_instruments
 from gateway.rulebook.resolver import Resolver
 from gateway.rulebook.universe import Universe
-from gateway.settings import SessionSettings, Settings
+from gateway.settings import Address, SessionSettings, Settings
 from gateway.tables import Table
 from gateway.text import quoted
 
@@ -22,23 +25,15 @@ def load_settings(path: Path) -> Settings:
     return read_settings(Table.load(path), path.parent)
 
 
-def load_state_dir(path: Path) -> Path:
-    """For commands that need only the state, and must work while the rest of the file is being edited."""
-    return _state_dir(Table.load(path), path.parent)
-
-
 def read_settings(table: Table, folder: Path) -> Settings:
-    table.allow(
-        *("state_dir", "instruments", "as_of", "editions", "holidays", "evening_hours", "euros_per_unit"),
-        *("fsync", "retention_days", "session", "budget"),
-    )
+    allow(table, TOP_KEYS)
     calendar = Calendar.load(table.items("holidays", date, "a list of dates, such as [2027-06-02]"))
     as_of = table.day("as_of")
     editions = [folder / name for name in table.texts("editions")]
     rulebook = load_rulebook(as_of or calendar.day_of(time.time_ns()), editions)
     sessions = _sessions(table, folder, rulebook)
     journal = JournalSettings(
-        state_dir=_state_dir(table, folder),
+        state_dir=read_state_dir(table, folder),
         fsync_always=table.choice("fsync", ("background", "always")) == "always",
         retention_days=table.whole("retention_days", 1, 36_500, None),
     )
@@ -46,11 +41,21 @@ def read_settings(table: Table, folder: Path) -> Settings:
         rulebook, calendar, _rates(table.table("euros_per_unit")), table.span("evening_hours")
     )
     instruments = load_instruments([folder / name for name in table.texts("instruments")], rulebook)
-    return Settings(journal, sessions, Universe(instruments, resolver), follows_today=as_of is None)
+    return Settings(
+        journal,
+        sessions,
+        Universe(instruments, resolver),
+        follows_today=as_of is None,
+        metrics=_metrics(table, sessions),
+    )
 
 
-def _state_dir(table: Table, folder: Path) -> Path:
-    return folder / (table.text("state_dir") or "state")
+def _metrics(table: Table, sessions: tuple[SessionSettings, ...]) -> Address | None:
+    text = table.text("metrics")
+    address = None if text is None else read_address(table, "metrics", text, least_port=0)
+    if address and address.port and any(address == session.listen for session in sessions):
+        raise table.error(f"metrics is {address}, where a session listens; give it a port of its own")
+    return address
 
 
 def _rates(table: Table) -> dict[str, Decimal]:

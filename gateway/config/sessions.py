@@ -4,7 +4,8 @@ import ipaddress
 import ssl
 from pathlib import Path
 
-from gateway.config.budgets import BUDGET_KEYS, read_session_budgets
+from gateway.config.budgets import read_session_budgets
+from gateway.config.keys import SESSION_KEYS, allow
 from gateway.controls.budgets import Allowance
 from gateway.controls.checks import Policy
 from gateway.controls.rules import DEFAULT_ACTIONS, Action, Rule
@@ -20,20 +21,7 @@ from gateway.text import quoted
 def read_session(
     table: Table, folder: Path, shared: dict[str, Allowance], rulebook: Rulebook, has_instruments: bool
 ) -> SessionSettings:
-    table.allow(
-        *(
-            "listen",
-            "venue",
-            "sender_comp_id",
-            "target_comp_id",
-            "dialect",
-            *BUDGET_KEYS,
-            "budgets",
-            "on_excess",
-        ),
-        *("queue_ms", "guard_ms", "cancel_reserve", "reset", "resend_max_age_ms", "shadow", "default_class"),
-        *("max_quantity", "max_value", "rules", "allow", "listen_tls", "venue_tls"),
-    )
+    allow(table, SESSION_KEYS)
     sender = table.need("sender_comp_id", table.text("sender_comp_id"), '"MEMBER1"')
     target = table.need("target_comp_id", table.text("target_comp_id"), '"VENUE"')
     venues = table.need("venue", table.texts("venue") or None, '"127.0.0.1:9881"')
@@ -75,7 +63,7 @@ def _dialect(table: Table, folder: Path) -> Dialect:
 
 def _policy(table: Table, rulebook: Rulebook, has_instruments: bool) -> Policy:
     rules = table.table("rules")
-    rules.allow(*DEFAULT_ACTIONS)
+    allow(rules, DEFAULT_ACTIONS)
     return Policy(
         has_instruments=has_instruments,
         default_class=table.choice("default_class", rulebook.class_names),
@@ -96,7 +84,7 @@ def _network(table: Table, text: str) -> ipaddress.IPv4Network | ipaddress.IPv6N
 
 
 def _listen_tls(table: Table, folder: Path) -> Tls:
-    table.allow("cert", "key", "client_ca")
+    allow(table, ("cert", "key", "client_ca"))
     table.need("cert", table.text("cert"), '"gateway.pem"')
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     if "client_ca" in table:
@@ -105,7 +93,9 @@ def _listen_tls(table: Table, folder: Path) -> Tls:
 
 
 def _venue_tls(table: Table, folder: Path) -> Tls:
-    table.allow("ca", "cert", "key", "server_name")
+    allow(table, ("ca", "cert", "key", "server_name"))
+    if "key" in table:
+        table.need("cert", table.text("cert"), '"firm.pem"')
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT) if "ca" in table else ssl.create_default_context()
     return Tls(context, _load_certificates(context, table, folder, "ca"), table.text("server_name"))
 

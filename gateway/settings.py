@@ -64,6 +64,8 @@ class SessionSettings:
     reset: Reset = Reset.DAILY
     resend_max_age_ms: int = 5000
     shadow: bool = False
+    max_executions: int | None = None  # more fills than this in the window halt the session
+    execution_window_ms: int = 1000
     allow: tuple[IPv4Network | IPv6Network, ...] = ()
     listen_tls: Tls | None = None
     venue_tls: Tls | None = None

@@ -72,7 +72,7 @@ def read_session_budgets(table: Table, name: str, shared: dict[str, Allowance]) 
 
 
 def settle_shared_budgets(sessions: list[SessionSettings]) -> tuple[SessionSettings, ...]:
-    """A shared budget is one window, so it takes the largest guard and reserve that any of its sessions asks for."""
+    """A shared budget is one window, so it takes the largest guard and reserve among its sessions."""
     settled: dict[str, Allowance] = {}
     for each in (allowance for session in sessions for allowance in session.allowances):
         known = settled.get(each.name, each)

@@ -14,6 +14,7 @@ SESSION_KEYS: Final = (
     *("listen", "venue", "sender_comp_id", "target_comp_id", "dialect", "allow", "listen_tls", "venue_tls"),
     *(*BUDGET_KEYS, "budgets", "on_excess", "queue_ms", "guard_ms", "cancel_reserve"),
     *("reset", "resend_max_age_ms", "shadow", "default_class", "max_quantity", "max_value", "rules"),
+    *("max_executions", "execution_window_ms"),
 )
 
 

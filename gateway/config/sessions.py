@@ -25,6 +25,8 @@ def read_session(
     sender = table.need("sender_comp_id", table.text("sender_comp_id"), '"MEMBER1"')
     target = table.need("target_comp_id", table.text("target_comp_id"), '"VENUE"')
     venues = table.need("venue", table.texts("venue") or None, '"127.0.0.1:9881"')
+    if "execution_window_ms" in table:
+        table.need("max_executions", table.values.get("max_executions"), "50")
     return SessionSettings(
         sender_comp_id=sender,
         target_comp_id=target,
@@ -40,6 +42,8 @@ def read_session(
         reset=Reset(table.choice("reset", list(Reset)) or Reset.DAILY),
         resend_max_age_ms=table.whole("resend_max_age_ms", 0, 86_400_000, 5000),
         shadow=table.flag("shadow"),
+        max_executions=table.whole("max_executions", 1, 1_000_000, None),
+        execution_window_ms=table.whole("execution_window_ms", 1, 86_400_000, 1000),
         allow=tuple(_network(table, text) for text in table.texts("allow")),
         listen_tls=_listen_tls(table.table("listen_tls"), folder) if "listen_tls" in table else None,
         venue_tls=_venue_tls(table.table("venue_tls"), folder) if "venue_tls" in table else None,

@@ -1,7 +1,7 @@
 """Where the admin socket is, and how a command speaks to it: one line of JSON each way.
 
-The gateway answers {"result": ...}, or {"error": text, "bad_input": bool}. Only fixgate's own commands may rely
-on this. Nothing heavy is imported here, since `halt` must start at once.
+The gateway answers {"result": ...}, or {"error": text, "bad_input": bool}. Only fixgate's own commands may
+rely on this. Nothing heavy is imported here, since `halt` must start at once.
 """
 
 import contextlib

@@ -44,9 +44,8 @@ def run(arguments: argparse.Namespace) -> None:
 async def _serve(rules: VenueRules, listener: socket.socket) -> None:
     with trio.open_signal_receiver(signal.SIGTERM, signal.SIGINT) as signals:
         rate = f"{rules.tps:,} messages a second" if rules.tps else "any rate"
-        tell(
-            f"listening on {Address(*listener.getsockname()[:2])} as a {rules.dialect.name} venue that allows {rate}"
-        )
+        address = Address(*listener.getsockname()[:2])
+        tell(f"listening on {address} as a venue that speaks {rules.dialect.name} and allows {rate}")
         async with trio.open_nursery() as nursery:
             nursery.start_soon(VenueServer(lambda session: rules, tell).serve, listener)
             await anext(signals)

@@ -77,7 +77,7 @@ class Answers:
 
 
 def orders_in(request: Request) -> list[Entry]:
-    """The entries that are each owed an answer. Two sides of a cross may share one ClOrdID, and so one answer."""
+    """The entries that are each owed an answer. Two sides of a cross may share a ClOrdID and an answer."""
     named: dict[bytes | None, Entry] = {}
     for entry in request.entries:
         named.setdefault(entry.cl_ord_id, entry)

@@ -18,7 +18,7 @@ from gateway.units import EXACT, ZERO
 FINISHED_ORDERS_KEPT: Final = 1_000  # so that a late amendment's refusal can still say "filled"
 ALIASES_KEPT: Final = 10_000
 
-# The instrument, the quantity bought (or sold, below zero), and the price if the market has just traded there.
+# The instrument, the quantity bought (or sold, below zero), and the price if the market just traded there.
 Fill = tuple[Identity, Decimal, Decimal | None]
 
 
@@ -91,9 +91,9 @@ class Book:
                     twin.duplicates += 1
                 else:
                     self._open(entry, name, request.spec.size).sent = sent
-            elif kind is Kind.AMEND and (order := self.target(entry)) is not None and order in self.working:
+            elif kind is Kind.AMEND and (order := self.target(entry)) is not None:
                 # Some venues let an order keep its ClOrdID through an amendment.
-                if self._by_name.setdefault(name, order) is order:
+                if order in self.working and self._by_name.setdefault(name, order) is order:
                     terms = self.asked(entry, order)
                     if order.amendments and name in order.amendments:
                         terms = terms.over(order.amendments[name].terms)
@@ -195,7 +195,7 @@ class Book:
             order.status = status
 
     def _is_rejected(self, order: Order, name: bytes | None) -> bool:
-        """Whether a rejection is the order's own, and not that of its amendment, its cancel or a duplicate."""
+        """Whether a rejection is the order's own, and not its amendment's, its cancel's or a duplicate's."""
         is_own_name = name in (order.name, order.first_name)
         if name and order.amendments and name in order.amendments and (order.status or not is_own_name):
             self._drop_amendment(order, name)
@@ -206,7 +206,7 @@ class Book:
         return is_own_name or name is None
 
     def _is_superseded(self, order: Order, exec_type: bytes | None, order_id: bytes | None) -> bool:
-        """Whether the venue has taken a later order under the same ClOrdID, as when an engine counts from 1 again."""
+        """Whether the venue took a later order under the same ClOrdID, as when an engine counts anew."""
         if order.status in self._values.rejected:
             return True
         return (

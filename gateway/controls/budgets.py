@@ -22,7 +22,7 @@ class Allowance:
     profile: str | None = None
 
 
-# The least goes first: is it an order; its session's sends in the last second; that session's last turn; its name.
+# The least goes first: is it an order; its session's sends in the last second, last turn and name.
 Rank = tuple[bool, int, int, str]
 
 

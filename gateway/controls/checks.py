@@ -76,10 +76,8 @@ class Checks:
         for entry in request.entries:
             self._label = entry.label
             if entry.sized_in_cash:
-                self._breach(
-                    Rule.MALFORMED,
-                    f"tag {self._dialect.tags.cash_quantity} gives a size in cash, which no cap can be held against",
-                )
+                tag = self._dialect.tags.cash_quantity
+                self._breach(Rule.MALFORMED, f"tag {tag} gives a size in cash; give a quantity instead")
             if kind is Kind.ORDER:
                 self._check_order(entry, entry.terms, request.spec.size, utc)
             elif kind is Kind.AMEND:

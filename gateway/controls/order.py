@@ -56,7 +56,7 @@ class Order:
         self.varied |= amendment.terms.over(self.terms).differences(self.terms)
 
     def possible_terms(self, overwritten: int = 0) -> list[Terms]:
-        """Any amendment still unanswered may or may not take effect. Fields in `overwritten` do not matter."""
+        """An unanswered amendment may or may not take effect. Fields in `overwritten` do not matter."""
         possible = [self.terms]
         if self.amendments and self.varied & ~overwritten:
             for amendment in self.amendments.values():

@@ -1,4 +1,4 @@
-"""The exact sliding window. A token bucket or a fixed window would let twice the budget through in a second."""
+"""The exact sliding window. A token bucket or a fixed window lets twice the budget through in a second."""
 
 import bisect
 from collections import deque

@@ -90,6 +90,20 @@ class Tags:
     average_price: int = NO_TAG
     last_quantity: int = NO_TAG
     last_price: int = NO_TAG
+    # Read only to measure quoting obligations.
+    leaves: int = NO_TAG
+    quote_message_id: int = NO_TAG
+    quote_entry_id: int = NO_TAG
+    quote_status: int = NO_TAG
+    quote_entry_status: int = NO_TAG
+    quote_entry_reject_reason: int = NO_TAG
+    quote_response_level: int = NO_TAG
+    mass_cancel_response: int = NO_TAG
+    mass_action_response: int = NO_TAG
+    business_reject_id: int = NO_TAG
+    trading_status: int = NO_TAG
+    trading_event: int = NO_TAG
+    halt_reason: int = NO_TAG
 
     def identity(self) -> tuple[int, ...]:
         """The tags that name an instrument, in the order of an Identity."""
@@ -154,9 +168,26 @@ class Values:
     one_leg: frozenset[bytes]  # a report on one leg of a multileg
     finished: frozenset[bytes]  # order statuses
     pending_new: frozenset[bytes]
+    pending_cancel: frozenset[bytes]
     execution_report: frozenset[bytes]  # message types
     cancel_reject: frozenset[bytes]
     business_reject: frozenset[bytes]
+    # Read only to measure quoting obligations.
+    immediate: frozenset[bytes]
+    quote_answer: frozenset[bytes]
+    security_status: frozenset[bytes]
+    quote_stands: frozenset[bytes]
+    quote_rejected: frozenset[bytes]
+    quote_gone: frozenset[bytes]
+    quote_not_acknowledged: frozenset[bytes]
+    mass_cancel_rejected: frozenset[bytes]
+    halted: frozenset[bytes]
+    resumed: frozenset[bytes]
+    trading: frozenset[bytes]
+    fast_market: frozenset[bytes]
+    volatility_event: frozenset[bytes]
+    resumption_event: frozenset[bytes]
+    halted_for_news: frozenset[bytes]
 
 
 @attrs.frozen
@@ -229,6 +260,8 @@ class Dialect:
     unlisted: MessageSpec
     answers: dict[str, Template]
     answer_for_rule: dict[str, str]
+    requests: dict[str, Template]  # the cancels that the kill switch can send
+    party_tags: frozenset[int]  # copied from the member's order to the end of such a cancel
     throttle: VenueThrottle
     identity: Naming
 

@@ -1,4 +1,4 @@
-"""Answers, written in a dialect's file as one line for each tag.
+"""Answers and the kill switch's cancels, written in a dialect's file as one line for each tag.
 
 55 = "@55 or [N/A]"   tag 55 of the message answered, or else this text
 48 = "@48 or omit"    left out if that message has none

@@ -27,6 +27,7 @@ from gateway.text import quoted
 _MAX_TAG: Final = 999_999_999
 _WRITTEN_BY_THE_SESSION: Final = frozenset(FRAMING + ADDRESSING + OF_ONE_HOP)
 _BEGIN_STRING: Final = re.compile(r"FIXT?\.[0-9]\.[0-9]")
+_REQUESTS: Final = ("cancel_order", "cancel_instrument", "cancel_all", "cancel_quotes", "cancel_all_quotes")
 
 
 def merge(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
@@ -39,9 +40,11 @@ def merge(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
 
 
 def _without_removed(values: dict[str, Any]) -> dict[str, Any]:
-    """An empty string removes a key. Answers keep theirs until they have inherited."""
+    """An empty string removes a key. Templates keep theirs until they have inherited."""
     return {
-        key: _without_removed(value) if isinstance(value, dict) and key != "answers" else value
+        key: _without_removed(value)
+        if isinstance(value, dict) and key not in ("answers", "requests")
+        else value
         for key, value in values.items()
         if value != ""
     }
@@ -53,7 +56,7 @@ def build_dialect(name: str, table: Table) -> Dialect:
         *("extends", "begin_string", "timestamp_decimals", "scaled_numbers", "amend_gives_remaining"),
         *("accepts_sequence_reset", "last_session_reject_reason", "logon", "logout", "data_fields", "tags"),
         *("values", "messages", "cannot_trade", "reply_header", "answers", "codes", "throttle"),
-        *("answer_for_rule", "last_repeated_tag_wins"),
+        *("answer_for_rule", "last_repeated_tag_wins", "requests", "request_header", "party_tags"),
     )
     tags, values, data = table.table("tags"), table.table("values"), table.table("data_fields")
     tags.allow(*attrs.fields_dict(Tags))
@@ -91,34 +94,47 @@ def build_dialect(name: str, table: Table) -> Dialect:
         unlisted=MessageSpec(Kind.UNSUPPORTED, tag_numbers.cl_ord_id),
         answers=answers,
         answer_for_rule={rule: by_rule.choice(rule, answers) or "" for rule in by_rule},
+        requests=_requests(table),
+        party_tags=frozenset(table.items("party_tags", int, "a list of tags")),
         throttle=_throttle(table.table("throttle"), answers),
         identity=Naming(tag_numbers.identity(), tag_numbers.maturity_date, tag_numbers.cfi_code),
     )
 
 
 def _answers(table: Table) -> dict[str, Template]:
-    answers, header, codes = table.table("answers"), table.table("reply_header"), table.table("codes")
+    answers, templates = table.table("answers"), _templates(table, "answers", "reply_header")
     for needed in ("business_reject", "order_withdrawn", "cancel_done"):
-        if needed not in answers:
+        if needed not in templates:
             raise answers.error(f'[answers.{needed}] is missing; add it, or start from extends = "fix44"')
-    by_tag = {_key_as_tag(codes, key): _code_for_each_rule(codes.table(key)) for key in codes}
-    templates = {}
-    for name in answers:
-        answer = _inherited(answers, name, ())
-        message_type = answer.need("35", answer.text("35"), '"8"')
-        lines = [*_fields(header), *(field for field in _fields(answer) if field[0] != MSG_TYPE)]
-        for tag, _ in lines:
-            if tag in _WRITTEN_BY_THE_SESSION:
-                raise answer.error(f"tag {tag} is written by the session; remove its line")
-        try:
-            templates[name] = Template.parse(message_type.encode(), lines, by_tag)
-        except ValueError as error:
-            raise answer.error(str(error)) from None
     doubtful = templates["business_reject"].may_lack()
     if doubtful is not None:
         raise answers.table("business_reject").error(
             f'tag {doubtful} may have no value, and no other answer stands in for this one; add " or omit"'
         )
+    return templates
+
+
+def _requests(table: Table) -> dict[str, Template]:
+    table.table("requests").allow(*_REQUESTS)
+    return _templates(table, "requests", "request_header")
+
+
+def _templates(table: Table, key: str, header_key: str) -> dict[str, Template]:
+    header, codes, tables = table.table(header_key), table.table("codes"), table.table(key)
+    tables = attrs.evolve(tables, values={name: each for name, each in tables.values.items() if each != ""})
+    by_tag = {_key_as_tag(codes, tag): _code_for_each_rule(codes.table(tag)) for tag in codes}
+    templates = {}
+    for name in tables:
+        own = _inherited(tables, name, ())
+        message_type = own.need("35", own.text("35"), '"8"')
+        lines = [*_fields(header), *(field for field in _fields(own) if field[0] != MSG_TYPE)]
+        for tag, _ in lines:
+            if tag in _WRITTEN_BY_THE_SESSION:
+                raise own.error(f"tag {tag} is written by the session; remove its line")
+        try:
+            templates[name] = Template.parse(message_type.encode(), lines, by_tag)
+        except ValueError as error:
+            raise own.error(str(error)) from None
     return templates
 
 

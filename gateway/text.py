@@ -1,5 +1,6 @@
 """Values as people read them."""
 
+from datetime import datetime
 from decimal import Decimal
 
 from gateway.units import EXACT, SECOND, to_datetime
@@ -42,3 +43,7 @@ def counted(count: int, noun: str) -> str:
 
 def iso_time(utc: int) -> str:
     return f"{to_datetime(utc):%Y-%m-%dT%H:%M:%S}.{utc % SECOND // 1000:06d}Z"
+
+
+def clock_time(moment: datetime) -> str:
+    return f"{moment:%Y-%m-%d %H:%M:%S}.{moment.microsecond // 1000:03d}"

@@ -1,7 +1,9 @@
-"""Show what each access profile would have refused or delayed in a recording, and the smallest that suffices."""
+"""Show what each access profile would have refused or delayed in a log, and the smallest that suffices."""
 
 import argparse
+import gc
 from collections.abc import Iterator
+from datetime import datetime
 from typing import Any
 
 from gateway.cli import options
@@ -10,9 +12,11 @@ from gateway.cli.recordings import add_logs, flaws_of, tell_flaws
 from gateway.config.load import load_settings
 from gateway.recordings.recording import Recording
 from gateway.rulebook.access import access_profiles
+from gateway.rulebook.calendar import Calendar
 from gateway.sim.dry_run import DryRun
-from gateway.sim.plan import Outcome, SessionPlan, plan, smallest_for_sale
-from gateway.text import counted, iso_time
+from gateway.sim.lanes import Outcome
+from gateway.sim.plan import SessionPlan, plan, smallest_for_sale
+from gateway.text import clock_time, counted, iso_time
 from gateway.units import MILLISECOND, SECOND
 
 
@@ -43,6 +47,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    gc.set_threshold(200_000)  # the messages held back would set the collector off again and again
     recording = Recording(arguments.logs, arguments.sender)
     dry_run = DryRun(load_settings(arguments.config)) if arguments.config else None
     messages = dry_run.play(recording.both_ways()) if dry_run else recording.from_members()
@@ -50,7 +55,7 @@ def run(arguments: argparse.Namespace) -> None:
     span, patience = SECOND + arguments.guard_ms * MILLISECOND, arguments.queue_ms * MILLISECOND
     plans = plan(
         messages,
-        rates,
+        list(rates.values()),
         span,
         patience,
         arguments.together,
@@ -90,15 +95,15 @@ def _summary(plans: list[SessionPlan], rates: dict[str, int]) -> dict[str, Any]:
     needed = max(each.needed.most for each in plans)
     profiles = {}
     for name, tps in rates.items():
-        rejecting = Outcome.total(each.rejecting[tps] for each in plans)
-        queueing = Outcome.total(each.queueing[tps] for each in plans)
+        rejecting, queueing = map(Outcome.total, zip(*(each.outcomes(tps) for each in plans), strict=True))
         profiles[name] = {
             "tps": tps,
             "refused": rejecting.refused,
-            "cancels_delayed": rejecting.waits.count,
+            "cancels_delayed": rejecting.delayed,
             "queue": {
                 "refused": queueing.refused,
-                "delayed": queueing.waits.count,
+                "withdrawn": queueing.withdrawn,
+                "delayed": queueing.delayed,
                 "wait_ms": queueing.waits.in_milliseconds(),
             },
         }
@@ -113,25 +118,23 @@ def _summary(plans: list[SessionPlan], rates: dict[str, int]) -> dict[str, Any]:
 
 
 def _print(result: dict[str, Any]) -> None:
+    zone = Calendar.load().zone
     for session in result["sessions"][:20]:
-        peak = f"at most {session['peak_tps']:,} in a second, at {session['peak_at']}"
+        when = datetime.fromisoformat(session["peak_at"]).astimezone(zone)
+        peak = f"at most {session['peak_tps']:,} in a second, from {clock_time(when)} in Milan"
         say(f"{session['session']}: {counted(session['messages'], 'message')}, {peak}")
     if len(result["sessions"]) > 20:
         say(f"and {len(result['sessions']) - 20:,} more sessions, which --json lists")
     say()
-    headers = ("Profile", ">A second", ">Refused", ">If queued: refused", ">delayed", ">p99 wait", ">longest")
-    print(table(headers, _rows(result["profiles"])))
+    if_queued = (">If queued: refused", ">withdrawn", ">delayed", ">p99 wait", ">longest")
+    print(table(("Profile", ">Budget", ">Refused", *if_queued), _rows(result["profiles"])))
     say()
     say(f"Nothing is refused or delayed at tps = {result['tps_needed']:,} or more.")
     for platform, name in result["smallest_profile"].items():
-        say(
-            f"  Smallest {platform} profile that suffices: {name or 'none; queue the excess, or use more CompIDs'}"
-        )
+        say(f"  Smallest {platform} profile that suffices: {name or 'none; queue, or use more CompIDs'}")
     if config := result.get("config"):
         say()
-        say(
-            f"With the configuration: {config['forwarded']:,} forwarded, {config['delayed']:,} of them after a wait"
-        )
+        say(f"With the configuration: {config['forwarded']:,} forwarded ({config['delayed']:,} after a wait)")
         for verb in ("refused", "warned"):
             for rule, count in config[verb].items():
                 say(f"  {count:,} {verb}: {rule}")
@@ -143,4 +146,12 @@ def _rows(profiles: dict[str, Any]) -> Iterator[tuple[object, ...]]:
         if name not in known or known[name].for_sale or known[name].bands:
             queue = row["queue"]
             waits = [f"{queue['wait_ms'][key]:,.0f} ms" if queue["wait_ms"] else "" for key in ("p99", "max")]
-            yield name, row["tps"], row["refused"], queue["refused"], queue["delayed"], *waits
+            yield (
+                name,
+                row["tps"],
+                row["refused"],
+                queue["refused"],
+                queue["withdrawn"],
+                queue["delayed"],
+                *waits,
+            )

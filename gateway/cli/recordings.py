@@ -27,7 +27,7 @@ def add_logs(parser: argparse.ArgumentParser) -> None:
         metavar="LOG",
         nargs="+",
         type=Path,
-        help="a FIX log, message store or packet capture, plain or compressed; a folder of them; or - for stdin",
+        help="a FIX log, store or packet capture, plain or compressed; a folder of them; or - for stdin",
     )
     options.add_sender(parser, "only this member")
 

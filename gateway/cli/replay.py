@@ -124,7 +124,8 @@ def _check_usage(arguments: argparse.Namespace) -> None:
         )
     if arguments.to and not arguments.allow_remote and not _is_loopback(arguments.to):
         raise InputError(
-            f"--to {arguments.to} is not loopback, and replay sends real orders; add --allow-remote if you mean it"
+            f"--to {arguments.to} is not loopback, and replay sends real orders; "
+            "add --allow-remote if you mean it"
         )
     if (
         arguments.keep

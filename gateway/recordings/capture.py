@@ -12,9 +12,11 @@ from gateway.recordings.scanner import CUT_OFF, LOST_PACKETS, Found, Scanner
 _SEQUENCE_SPACE: Final = 1 << 32
 _MOST_SEGMENTS_EARLY: Final = 256  # past this, the capture has lost what they wait for
 _MOST_FLOWS: Final = 10_000
-_ETHERNET: Final = 1
-# The bytes before the IP header: BSD loopback, raw IP, and Linux's two "any" headers.
-_LINK_HEADER: Final = {0: 4, 108: 4, 12: 0, 14: 0, 101: 0, 228: 0, 229: 0, 113: 16, 276: 20}
+_LONGEST_RECORD: Final = 16 << 20
+# The bytes before the IP header, by link type: Ethernet, BSD loopback, raw IP, and Linux's two "any" headers.
+_LINK_HEADER: Final = {1: 14, 0: 4, 108: 4, 12: 0, 14: 0, 101: 0, 228: 0, 229: 0, 113: 16, 276: 20}
+_ETHERNET_WITH_VLANS: Final = (18, 22)
+_IP: Final = {4: dpkt.ip.IP, 6: dpkt.ip6.IP6}
 
 
 class Readable(Protocol):
@@ -74,26 +76,41 @@ def read_capture(source: Readable, flaws: Counter[str]) -> Iterator[Found]:
 
 def _packets(source: Readable, flaws: Counter[str]) -> Iterator[tuple[float, Any]]:
     try:
-        reader = (dpkt.pcapng if source.head.startswith(b"\x0a") else dpkt.pcap).Reader(source)
-    except (dpkt.Error, struct.error) as error:
-        raise ValueError(f"a damaged capture: {error}") from None
+        reader = (dpkt.pcapng if source.head.startswith(b"\x0a") else dpkt.pcap).Reader(_Records(source))
+    except (dpkt.Error, struct.error, ValueError):
+        raise ValueError("the capture's header is damaged") from None
     link = reader.datalink()
-    if link != _ETHERNET and link not in _LINK_HEADER:
+    if link not in _LINK_HEADER:
         raise ValueError(f"link type {link} is not Ethernet, loopback or raw IP")
+    # A pcapng file may mix interfaces, and dpkt tells only of the first.
+    headers = list(dict.fromkeys((_LINK_HEADER[link], *_LINK_HEADER.values(), *_ETHERNET_WITH_VLANS)))
     try:
         for seconds, frame in reader:
-            ip = _ip_in(frame, link)
-            if isinstance(getattr(ip, "data", None), dpkt.tcp.TCP):
+            ip = next((found for size in headers if (found := _tcp_over_ip(frame[size:])) is not None), None)
+            if ip is not None:
                 yield float(seconds), ip
     except (dpkt.Error, struct.error):
         flaws[CUT_OFF] += 1
 
 
-def _ip_in(frame: bytes, link: int) -> Any:
+class _Records:
+    """A damaged length must not make dpkt read the rest of the file into memory."""
+
+    def __init__(self, source: Readable) -> None:
+        self._source = source
+
+    def read(self, size: int) -> bytes:
+        if not 0 <= size <= _LONGEST_RECORD:
+            raise dpkt.UnpackError
+        return self._source.read(size)
+
+
+def _tcp_over_ip(packet: bytes) -> Any:
     try:
-        if link == _ETHERNET:
-            return dpkt.ethernet.Ethernet(frame).data
-        packet = frame[_LINK_HEADER[link] :]
-        return (dpkt.ip6.IP6 if packet[0] >> 4 == 6 else dpkt.ip.IP)(packet)
+        version = packet[0] >> 4
+        if version not in _IP:
+            return None
+        ip = _IP[version](packet)
     except (dpkt.Error, IndexError, AttributeError):
         return None
+    return ip if isinstance(ip.data, dpkt.tcp.TCP) else None

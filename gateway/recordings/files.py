@@ -24,6 +24,12 @@ _DECOMPRESSORS: Final[dict[bytes, Callable[[Any], Any]]] = {
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
+_OTHER_ARCHIVES: Final = (
+    b"PK\x03\x04",
+    b"7z\xbc\xaf",
+    b"\x28\xb5\x2f\xfd",
+    b"\x04\x22\x4d\x18",
+)  # and zstd, lz4
 _CAPTURES: Final = (
     *(b"\xa1\xb2\xc3\xd4", b"\xd4\xc3\xb2\xa1", b"\xa1\xb2\x3c\x4d", b"\x4d\x3c\xb2\xa1"),
     b"\x0a\x0d\x0d\x0a",
@@ -37,6 +43,8 @@ def read_file(path: Path, flaws: Counter[str]) -> Iterator[Found]:
             for magic, decompress in _DECOMPRESSORS.items():
                 if source.head.startswith(magic):
                     source = Source(decompress(source))
+            if source.head.startswith(_OTHER_ARCHIVES):
+                raise InputError(f"{path}: only gzip, bzip2 and xz archives are read; unpack it first")
             if source.head.startswith(_CAPTURES):
                 from gateway.recordings.capture import read_capture  # dpkt is slow to import
 

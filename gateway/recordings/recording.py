@@ -1,8 +1,10 @@
-"""One or more logs as one stream of application messages, in time order, with the member's side worked out."""
+"""One or more logs as one stream of application messages, in time order, with the member's side known."""
 
 import heapq
-from collections import Counter
+import re
+from collections import Counter, deque
 from collections.abc import Iterator, Sequence
+from operator import itemgetter
 from pathlib import Path
 from typing import Final
 
@@ -22,11 +24,17 @@ REPEATS: Final = "repeats"
 UNTIMED: Final = "untimed"
 TIME_WENT_BACK: Final = "time_went_back"
 
-_LOOKAHEAD: Final = 20_000  # messages held back, to sort them and to see who is who
+_LOOKAHEAD: Final = 30_000  # at least half as many messages are held back, to sort them and to see who is who
 _LOOKAHEAD_BYTES: Final = 32 << 20
 _BODIES_REMEMBERED: Final = 256
+_GAPS_REMEMBERED: Final = 32
 _MOST_SIDES: Final = 20_000
 _JITTER: Final = 5 * SECOND  # a step back of more than this is a new stretch of time, and not a slow thread
+# The usual header in one step, in any order. What it does not find is looked for in the rest of the message.
+_HEADER: Final = re.compile(
+    rb"35=([^\x01]*)\x01(?:(?:34=([0-9]{1,18})|49=([^\x01]*)|56=([^\x01]*)"
+    rb"|52=([-:0-9]{17})(?:\.([0-9]{1,9}))?|(?:5[07]|43|97|1128)=[^\x01]*)\x01){0,9}"
+)
 _DIALECTS: Final = {b"FIX.4.0": "fix42", b"FIX.4.1": "fix42", b"FIX.4.2": "fix42", b"FIXT.1.1": "fix50sp2"}
 
 
@@ -45,8 +53,27 @@ class Side:
     def restart(self) -> None:
         self.last_time = 0
         self.shift = 0
-        self.numbers_seen = (0, -1)
-        self.recent: dict[bytes, None] = {}
+        self.first_number = self.last_number = 0  # since the numbers last began again
+        self.gaps: deque[range] = deque(maxlen=_GAPS_REMEMBERED)
+        self.recent: deque[bytes] = deque(maxlen=_BODIES_REMEMBERED)
+
+    def has_shown(self, seq: int, body: bytes) -> bool:
+        """Whether a message out of turn was logged twice, or is a resend of one logged before."""
+        if seq > self.last_number > 0:
+            self.gaps.append(range(self.last_number + 1, seq))
+            self.last_number = seq
+            return False
+        if body in self.recent:
+            return True
+        if self.first_number <= seq <= self.last_number and b"\x0143=Y\x01" in body:
+            for at, gap in enumerate(self.gaps):
+                if seq in gap:
+                    self.gaps[at] = range(seq + 1, gap.stop)
+                    return False
+            return True
+        self.first_number = self.last_number = seq
+        self.gaps.clear()
+        return False
 
     @property
     def dialect_name(self) -> str:
@@ -58,18 +85,22 @@ Recorded = tuple[int, int, Side, bytes, bytes]
 
 
 class Recording:
-    def __init__(self, paths: Sequence[Path], sender: str | None = None) -> None:
+    """With `administrative`, Logons, Logouts and the like come too, among the application messages."""
+
+    def __init__(
+        self, paths: Sequence[Path], sender: str | None = None, administrative: bool = False
+    ) -> None:
         self.paths = [file for path in paths for file in _files_in(path)]
         self.flaws: Counter[str] = Counter()
         self.without_fix: list[Path] = []
         self.has_fractions = False  # of a second, in any message's time
         self._sender = sender
+        self._administrative = administrative
         self._sides: dict[tuple[bytes, bytes], Side] = {}
         self._evidence = _evidence_by_type(load_dialect("fix50sp2"))
-        self._count = 0
 
     def from_members(self) -> Iterator[Recorded]:
-        return (recorded for is_members, recorded in self.both_ways() if is_members)
+        return map(itemgetter(1), filter(itemgetter(0), self.both_ways()))
 
     def both_ways(self) -> Iterator[tuple[bool, Recorded]]:
         """Whether the member sent each message, and the message. Raises InputError if it sent none."""
@@ -81,7 +112,7 @@ class Recording:
             else:
                 is_members = side.evidence > side.other.evidence or side.evidence == side.other.evidence == 0
             if sender is None or sender == (side if is_members else side.other).sender:
-                any_sent = any_sent or is_members
+                any_sent = any_sent or (is_members and recorded[3] not in tags.ADMINISTRATIVE)
                 yield is_members, recorded
         if not any_sent:
             raise InputError(self._why_empty())
@@ -102,26 +133,30 @@ class Recording:
         )
 
     def _in_order(self) -> Iterator[Recorded]:
-        self.flaws.clear()
         self.without_fix.clear()
         for side in self._sides.values():
             side.restart()
+        self.flaws.clear()
         held: list[Recorded] = []
         size = 0
-        files = [self._timed(path) for path in self.paths]
-        for utc, serial, side, message_type, body in heapq.merge(*files) if len(files) > 1 else files[0]:
-            if self._is_repeat(side, body):
+        for serial, (utc, seq, side, message_type, body) in enumerate(self._merged(), 1):
+            if seq == side.last_number + 1:
+                side.last_number = seq
+            elif seq and side.has_shown(seq, body):
                 self.flaws[REPEATS] += 1
                 continue
+            side.recent.append(body)
             utc += side.shift
             if utc < side.last_time:
                 utc = self._after_step_back(side, utc)
             side.last_time = utc
-            heapq.heappush(held, (utc, serial, side, message_type, body))
+            held.append((utc, serial, side, message_type, body))
             size += len(body)
-            while len(held) > _LOOKAHEAD or size > _LOOKAHEAD_BYTES:
-                size -= len(held[0][4])
-                yield heapq.heappop(held)
+            if size > _LOOKAHEAD_BYTES or len(held) > _LOOKAHEAD:
+                held.sort()
+                ready, held = held[: len(held) // 2], held[len(held) // 2 :]
+                size = sum([len(each[4]) for each in held])
+                yield from ready
         yield from sorted(held)
 
     def _after_step_back(self, side: Side, utc: int) -> int:
@@ -131,43 +166,56 @@ class Recording:
         side.shift += side.last_time + _JITTER - utc
         return side.last_time + _JITTER
 
-    def _is_repeat(self, side: Side, body: bytes) -> bool:
-        """Logged twice, or resent under a number that the log has shown already."""
-        seq = whole_number(value_of(body, b"\x0134="))
-        if seq is None:
-            return False
-        first, last = side.numbers_seen
-        if body in side.recent or (first <= seq <= last and b"\x0143=Y\x01" in body):
-            return True
-        if len(side.recent) == _BODIES_REMEMBERED:
-            side.recent = dict.fromkeys(list(side.recent)[_BODIES_REMEMBERED // 2 :])
-        side.recent[body] = None
-        side.numbers_seen = (first if 0 <= last < seq else seq, seq)
-        return False
+    def _merged(self) -> Iterator[Recorded]:
+        if len(self.paths) == 1:
+            return self._timed(self.paths[0], self.flaws)
+        starts = sorted(((self._start_of(path), path) for path in self.paths), key=itemgetter(0))
+        return _merge([(start, self._timed(path, self.flaws)) for start, path in starts])
 
-    def _timed(self, path: Path) -> Iterator[Recorded]:
-        clock, evidence, utc, is_empty = LineClock(), self._evidence, 0, True
-        for begin_string, body, line in read_file(path, self.flaws):
-            is_empty = False
-            names = (value_of(body, b"\x0149="), value_of(body, b"\x0156="))
-            side = self._sides.get(names) or self._new_side(path, *names)
-            side.begin_string = begin_string or side.begin_string
-            message_type = body[3 : body.index(SOH)]
+    def _start_of(self, path: Path) -> int:
+        """A pipe cannot be looked into, so it is read from the first."""
+        return next(self._timed(path, Counter()), (0,))[0] if path.is_file() else 0
+
+    def _timed(self, path: Path, flaws: Counter[str]) -> Iterator[Recorded]:
+        """With MsgSeqNum(34), or else 0, for a serial number."""
+        sides, evidence, clock, utc, side = self._sides, self._evidence, LineClock(), 0, None
+        second, second_starts = b"", 0
+        early: deque[tuple[int, Side, bytes, bytes]] = deque()  # before the first that has a time
+        for begin_string, body, line in read_file(path, flaws):
+            header = _HEADER.match(body)
+            assert header is not None
+            message_type, seq, sender, target, stamp, fraction = header.groups()
+            if sender is None or target is None:
+                sender, target = value_of(body, b"\x0149="), value_of(body, b"\x0156=")
+            side = sides.get((sender, target)) or self._new_side(path, sender, target)
+            if begin_string:
+                side.begin_string = begin_string
             if message_type in tags.ADMINISTRATIVE:
                 if message_type == tags.LOGON and not (side.evidence or side.other.evidence):
                     side.evidence = 1  # whoever logs on first has dialled
-                continue
+                if not self._administrative:
+                    continue
             side.evidence += evidence.get(message_type, 0)
-            time = read_time(value_of(body, b"\x0152=")) or clock.read(line)
-            time = time or read_time(value_of(body, b"\x0160="))
-            if time is None:
-                self.flaws[UNTIMED] += 1
-            elif time % SECOND:
+            if stamp != second:
+                second, second_starts = stamp, read_time(stamp) or 0
+            if second_starts:
+                utc = second_starts + int(fraction.ljust(9, b"0")) if fraction else second_starts
+            else:
+                time = read_time(value_of(body, b"\x0152=")) or clock.read(line)
+                time = time or read_time(value_of(body, b"\x0160="))
+                flaws[UNTIMED] += time is None
+                utc = time or utc
+            if not self.has_fractions and utc % SECOND:
                 self.has_fractions = True
-            utc = time or utc
-            self._count += 1
-            yield utc, self._count, side, message_type, body
-        if is_empty:
+            number = int(seq) if seq else whole_number(value_of(body, b"\x0134="))
+            if not utc and len(early) < _LOOKAHEAD:
+                early.append((number or 0, side, message_type, body))
+                continue
+            while early:
+                yield utc, *early.popleft()
+            yield utc, number or 0, side, message_type, body
+        yield from ((utc, *each) for each in early)
+        if side is None and flaws is self.flaws:
             self.without_fix.append(path)
 
     def _new_side(self, path: Path, sender: bytes, target: bytes) -> Side:
@@ -180,6 +228,20 @@ class Recording:
         return side
 
 
+def _merge(files: list[tuple[int, Iterator[Recorded]]]) -> Iterator[Recorded]:
+    """By time, and then by which file began first. There may be thousands, so each opens in its turn."""
+    heads: list[tuple[int, int, Recorded | None]] = [(start, at, None) for at, (start, _) in enumerate(files)]
+    while heads:
+        _, at, message = heads[0]
+        if message is not None:
+            yield message
+        message = next(files[at][1], None)
+        if message is None:
+            heapq.heappop(heads)
+        else:
+            heapq.heapreplace(heads, (message[0], at, message))
+
+
 def value_of(body: bytes, delimited_tag: bytes) -> bytes:
     """A field's value without parsing the message, or else nothing. `delimited_tag` is like b"\\x0149="."""
     at = body.find(delimited_tag)
@@ -187,7 +249,7 @@ def value_of(body: bytes, delimited_tag: bytes) -> bytes:
 
 
 def _evidence_by_type(dialect: Dialect) -> dict[bytes, int]:
-    """Only a member sends orders, and only a venue reports on them. Either may send a quote or ask for one."""
+    """Only a member sends orders, and only a venue reports on them. Either may quote or ask for a quote."""
     weights = {Kind.OTHER: 0, Kind.QUOTE: 2, Kind.QUOTE_CANCEL: 2, Kind.RFQ: 0}
     answers = {template.message_type: -1000 for template in dialect.answers.values()}
     return answers | {name: weights.get(spec.kind, 1000) for name, spec in dialect.messages.items()}

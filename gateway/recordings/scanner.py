@@ -14,7 +14,7 @@ CUT_OFF: Final = "cut_off"
 LOST_PACKETS: Final = "lost_packets"
 OTHER_LINES: Final = "other_lines"
 
-# BeginString (empty if the log leaves it out), the body with SOH between its fields, and the rest of the line.
+# BeginString (empty if the log has none), the body with SOH between its fields, and the rest of the line.
 Found = tuple[bytes, bytes, bytes]
 
 _SEPARATOR: Final = rb"(\x01 ?| ?\| ?|\^A|; ?|\\x01|\\u0001|\\001|<SOH>|\xe2\x90\x81)"
@@ -23,6 +23,11 @@ _START: Final = re.compile(
     rb"|35=(?<![0-9]35=)[0-9A-Za-z]{1,4}" + _SEPARATOR + rb"(?=[0-9]{1,9}=)"
 )
 _END: Final = re.compile(rb"[\r\n]|8=FIXT?\.[0-9]\.[0-9]" + _SEPARATOR + rb"(?:9|35)=")
+# A whole message with SOH that follows the last at once, or on the next line after a prefix with no field.
+_PLAIN: Final = re.compile(
+    rb"\x01(?:\r?\n)?([^\r\n=]*)8=(FIXT?\.[0-9]\.[0-9])\x019=([0-9]{1,7})\x01(?=35=)"
+).match
+_TRAILERS: Final = [b"\x0110=%03d" % total for total in range(256)]
 _FIELD: Final = re.compile(rb"[0-9]{1,9}=")
 _SUFFIX: Final = re.compile(rb"[\s)\]}>\"',].*", re.DOTALL)
 _CONTEXT: Final = 300  # bytes on each side of a message, for the line's own time
@@ -52,12 +57,23 @@ class Scanner:
                 before = self._count_lines(before)
             self._line_has_message, done = True, end
             if body:
-                if b"\x0152=" not in body:
-                    before = before[-_CONTEXT:] + b" " + data[end : end + _CONTEXT].partition(b"\n")[0]
-                yield start[1] or b"", body, before
+                yield start[1] or b"", body, self._line(before, body, data, end)
+            while (plain := _PLAIN(data, done)) is not None:  # the same, in fewer steps
+                before, begin_string, length = plain.groups()
+                at, body_at = plain.end(1), plain.end()
+                end = body_at + int(length)
+                if data[end - 1 : end + 6] != _TRAILERS[checksum(data[at:end])]:
+                    break
+                body, done = data[body_at:end], end + 6
+                yield begin_string, body, self._line(before, body, data, done)
         keep = len(data) if is_last else max(done, (start.start() if start else len(data)) - 16 * _CONTEXT)
         self._count_lines(data[done:keep] + b"\n" * is_last)
         self._data = data[keep:]
+
+    def _line(self, before: bytes, body: bytes, data: bytes, end: int) -> bytes:
+        if body.find(b"\x0152=") >= 0:
+            return before
+        return before[-_CONTEXT:] + b" " + data[end : end + _CONTEXT].partition(b"\n")[0]
 
     def _count_lines(self, text: bytes) -> bytes:
         """Count the finished lines that held no message, and return the unfinished one."""

@@ -21,7 +21,7 @@ from gateway.units import NEVER
 
 
 class DryRun:
-    """The recorded venue's reports are applied too, so that amendments and positions are judged as they were."""
+    """The recorded venue's reports are applied too, since amendments and positions are judged by them."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings

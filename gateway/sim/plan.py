@@ -1,92 +1,17 @@
-"""What each budget would have done to a recording, on its own time and with the gateway's own window."""
+"""What each budget would have done to a recording, on its own time."""
 
-from collections import deque
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Final
 
-import attrs
-
-from gateway.controls.throttle import MAX_WAITING
-from gateway.controls.window import Window
-from gateway.fix.dialect import CANCELS
-from gateway.histogram import Histogram
-from gateway.recordings.recording import Recorded, Side
+from gateway.fix.dialect import CANCELS, Dialect, Kind
+from gateway.recordings.recording import Recorded, Side, value_of
 from gateway.rulebook.access import access_profiles
 from gateway.rulebook.dialects import load_dialect
-from gateway.units import NEVER, SECOND
+from gateway.sim.lanes import Arrival, Does, Lane, Outcome, QueueingLane
+from gateway.units import SECOND
 
-_BATCH: Final = 2048
-
-Arrival = tuple[int, bool]  # when, and whether it is a cancel
-
-
-@attrs.define
-class Outcome:
-    refused: int = 0
-    waits: Histogram = attrs.Factory(Histogram)
-
-    @classmethod
-    def total(cls, outcomes: Iterable["Outcome"]) -> "Outcome":
-        total = cls()
-        for each in outcomes:
-            total.refused += each.refused
-            total.waits.merge(each.waits)
-        return total
-
-
-class Lane:
-    """One budget in one mode. Cancels wait ahead of orders, and are never refused.
-
-    It does not read ClOrdIDs, so a cancel does not withdraw its waiting order: both count.
-    """
-
-    def __init__(self, tps: int, span: int, patience: int | None, outcome: Outcome) -> None:
-        self._window = Window("", tps, span)
-        self._patience = patience  # None refuses the excess
-        self._outcome = outcome
-        self._cancels: deque[int] = deque()
-        self._orders: deque[int] = deque()
-
-    def run(self, arrivals: list[Arrival], busiest: int) -> None:
-        """`busiest` is the most arrivals in any span so far."""
-        window, cancels, orders, patience = self._window, self._cancels, self._orders, self._patience
-        if busiest <= window.limit:
-            for at, _ in arrivals[-window.limit :]:
-                window.book(at)
-            return
-        opens, refused = 0, 0
-        for now, is_cancel in arrivals:
-            if now >= opens:
-                opens = self.release(now) if cancels or orders else window.opens_at(now)
-                if opens <= now:
-                    window.book(now)
-                    continue
-            if is_cancel:
-                cancels.append(now)
-            elif (
-                patience is None
-                or len(orders) >= MAX_WAITING
-                or window.opens_at(now, len(cancels) + len(orders)) > now + patience
-            ):
-                refused += 1
-            else:
-                orders.append(now)
-        self._outcome.refused += refused
-
-    def release(self, now: int) -> int:
-        """Send what has had a slot by now. Returns when the next one opens."""
-        window, cancels, orders, outcome = self._window, self._cancels, self._orders, self._outcome
-        while queue := cancels or orders:
-            slot = window.opens_at(queue[0])
-            if slot > now:
-                return slot
-            wait = slot - queue.popleft()
-            if queue is orders and wait > (self._patience or 0):
-                outcome.refused += 1
-            else:
-                window.book(slot)
-                outcome.waits.add(wait)
-        return window.opens_at(now)
+_BATCH_BYTES: Final = 1 << 20
+_AMENDMENTS_REMEMBERED: Final = 50_000
 
 
 class Peak:
@@ -94,45 +19,92 @@ class Peak:
 
     def __init__(self, span: int) -> None:
         self._span = span
-        self._recent: list[int] = []
+        self.recent: list[int] = []  # those within a span of the last
         self.most = 0
         self.at = 0
 
-    def add(self, times: list[int]) -> None:
-        recent, span, first = self._recent + times, self._span, 0
-        for last in range(len(self._recent), len(recent)):
-            while recent[last] - recent[first] >= span:
-                first += 1
-            if last - first >= self.most:
-                self.most, self.at = last - first + 1, recent[first]
-        self._recent = recent[first:]
+    def add(self, times: Sequence[int]) -> None:
+        """In order, and after all that came before."""
+        recent, span, most = [*self.recent, *times], self._span, self.most
+        for last in range(max(most, len(self.recent)), len(recent)):
+            if recent[last] - recent[last - most] < span:
+                self.at = recent[last - most]
+                most += 1
+        self.most = most
+        self.recent = [at for at in recent[-most:] if recent[-1] - at < span]
+
+
+class _Orders:
+    """Tells what each message does, and to which order: one is known by its first ClOrdID."""
+
+    def __init__(self, dialect: Dialect) -> None:
+        self._kinds = {name: spec.kind for name, spec in dialect.messages.items()}
+        self._name_tag = b"\x01%d=" % dialect.tags.cl_ord_id
+        self._earlier_tag = b"\x01%d=" % dialect.tags.orig_cl_ord_id
+        self._first_names: dict[Hashable, Hashable] = {}
+        self._older: dict[Hashable, Hashable] = {}
+
+    def arrivals(self, times: list[int], messages: list[Recorded]) -> list[Arrival]:
+        if len(self._first_names) > _AMENDMENTS_REMEMBERED // 2:
+            self._older, self._first_names = self._first_names, {}
+        arrivals: list[Arrival] = []
+        kinds, first_names, older, name_tag = self._kinds, self._first_names, self._older, self._name_tag
+        places, amends, cancels = Kind.ORDER, Kind.AMEND, Kind.CANCEL
+        place, cancel, other = Does.PLACE, Does.CANCEL, Does.OTHER
+        for at, (_, _, side, message_type, body) in zip(times, messages, strict=True):
+            kind = kinds.get(message_type)
+            if kind is places:
+                arrivals.append((at, place, (side, value_of(body, name_tag))))
+            elif (kind is amends or kind is cancels) and (earlier := value_of(body, self._earlier_tag)):
+                order = first_names.get((side, earlier)) or older.get((side, earlier)) or (side, earlier)
+                if kind is amends:
+                    first_names[side, value_of(body, name_tag)] = order
+                arrivals.append((at, other if kind is amends else cancel, order))
+            else:
+                arrivals.append((at, cancel if kind in CANCELS else other, None))
+        return arrivals
 
 
 class SessionPlan:
-    def __init__(self, name: str, rates: Iterable[int], span: int, patience: int) -> None:
+    def __init__(self, name: str, rates: Iterable[int], span: int, patience: int, orders: _Orders) -> None:
         self.name = name
         self.messages = 0
         self.peak = Peak(SECOND)
         self.needed = Peak(span + 1)  # a window that holds this many never closes
-        self.rejecting = {tps: Outcome() for tps in rates}
-        self.queueing = {tps: Outcome() for tps in rates}
-        self.arrivals: list[Arrival] = []
-        self._lanes = [Lane(tps, span, None, outcome) for tps, outcome in self.rejecting.items()]
-        self._lanes += [Lane(tps, span, patience, outcome) for tps, outcome in self.queueing.items()]
+        self.unread: list[Recorded] = []
+        self._rates = sorted(set(rates))
+        self._span = span
+        self._patience = patience
+        self._orders = orders
+        self._lanes: dict[int, tuple[Lane, QueueingLane]] = {}  # for each rate that has been exceeded
+
+    def outcomes(self, tps: int) -> tuple[Outcome, Outcome]:
+        """If the excess is refused, and if it is queued."""
+        lanes = self._lanes.get(tps)
+        return (lanes[0].outcome, lanes[1].outcome) if lanes else (Outcome(), Outcome())
 
     def flush(self) -> None:
-        arrivals, self.arrivals = self.arrivals, []
-        times = [at for at, _ in arrivals]
+        messages, self.unread = self.unread, []
+        before = self.needed.recent
+        latest = before[-1] if before else 0
+        times = [latest := each[0] if each[0] > latest else latest for each in messages]
         self.messages += len(times)
         self.peak.add(times)
         self.needed.add(times)
-        for lane in self._lanes:
-            lane.run(arrivals, self.needed.most)
+        for tps in self._rates:
+            if tps < self.needed.most and tps not in self._lanes:
+                self._lanes[tps] = (
+                    Lane(tps, self._span, before),
+                    QueueingLane(tps, self._span, before, self._patience),
+                )
+        arrivals = self._orders.arrivals(times, messages) if self._lanes else []
+        for rejecting, queueing in self._lanes.values():
+            rejecting.run(arrivals)
+            queueing.run(arrivals)
 
     def finish(self) -> None:
-        self.flush()
-        for lane in self._lanes:
-            lane.release(NEVER)
+        for _, queueing in self._lanes.values():
+            queueing.finish()
 
 
 def smallest_for_sale(tps: int) -> dict[str, str | None]:
@@ -150,27 +122,35 @@ def smallest_for_sale(tps: int) -> dict[str, str | None]:
 
 def plan(
     messages: Iterable[Recorded],
-    rates: Mapping[str, int],
+    rates: Sequence[int],
     span: int,
     patience: int,
     together: bool = False,
     progress: Callable[[int], None] = lambda count: None,
 ) -> list[SessionPlan]:
     """Each session is held to each rate by itself, or all to one with `together`."""
-    cancels = {name for name, spec in load_dialect("fix50sp2").messages.items() if spec.kind in CANCELS}
+    orders = _Orders(load_dialect("fix50sp2"))
     plans: dict[Side | None, SessionPlan] = {}
-    latest = 0
-    for count, (utc, _, side, message_type, _) in enumerate(messages, 1):
-        key = None if together else side
+
+    def flush() -> None:
+        for each in plans.values():
+            if each.unread:
+                each.flush()
+
+    size = 0
+    for count, message in enumerate(messages, 1):
+        key = None if together else message[2]
         session = plans.get(key)
         if session is None:
-            name = "all sessions" if together else side.name
-            session = plans[key] = SessionPlan(name, sorted(set(rates.values())), span, patience)
-        latest = max(latest, utc) if together else utc
-        session.arrivals.append((latest, message_type in cancels))
-        if len(session.arrivals) * min(len(plans), 16) >= _BATCH:
-            session.flush()
+            name = "all sessions" if key is None else key.name
+            session = plans[key] = SessionPlan(name, rates, span, patience, orders)
+        session.unread.append(message)
+        size += len(message[4])
+        if size > _BATCH_BYTES:
+            size = 0
+            flush()
             progress(count)
+    flush()
     for session in plans.values():
         session.finish()
     return list(plans.values())

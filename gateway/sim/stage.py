@@ -1,4 +1,4 @@
-"""A simulated venue and a gateway to play against, each in a process of its own so that none slows another."""
+"""A simulated venue and a gateway to play against, each in its own process so that none slows another."""
 
 import contextlib
 import multiprocessing
@@ -52,7 +52,7 @@ def play_through_gateway(
 
 
 class _Child:
-    """It sends its address, serves until it is spoken to or its parent has gone, and then sends its result."""
+    """It sends its address, serves until it is spoken to or its parent has gone, and sends its result."""
 
     def __init__(self, pipe: Connection) -> None:
         self._pipe = pipe

@@ -11,13 +11,12 @@ import attrs
 
 from gateway.journal import frames
 from gateway.journal.lock import StateLock
-from gateway.journal.records import FORMAT, SENT_ON, Numbers, Sent, Step
+from gateway.journal.records import FORMAT, Numbers, Sent, Step
+from gateway.journal.search import NOTHING_SENT, Marks, search
 from gateway.journal.segments import Segment, journal_folder, list_segments
 from gateway.units import DAY, utc_date
 
-SEGMENT_BYTES: Final = 16 << 20  # what a restart replays, and the most that a resend searches
-_BYTES_BETWEEN_MARKS: Final = 64 << 10
-_STEPS_BETWEEN_PAUSES: Final = 500
+SEGMENT_BYTES: Final = 16 << 20  # of steps: what a restart replays
 
 
 @attrs.frozen
@@ -42,19 +41,15 @@ class Journal:
         self._roll_at_size = 0
         self._roll_at_time = 0
         self._unsynced: list[int] = []
-        # For each session, offsets in this segment and its numbers there.
-        self._marks: dict[str, list[tuple[int, Numbers]]] = {}
+        self._marks = Marks()
+        self._marks_by_segment: dict[int, Marks] = {}
 
     def append(self, step: Step) -> None:
         """On return the operating system has the step, so killing the process cannot lose it."""
+        session, start = step[1], self._size
         self._write(frames.encode(step))
-        _, session, numbers, _ = step
-        self.numbers[session] = numbers
-        marks = self._marks.get(session)
-        if marks is None:
-            self._marks[session] = [(self._size, numbers)]
-        elif self._size - marks[-1][0] > _BYTES_BETWEEN_MARKS:
-            marks.append((self._size, numbers))
+        self._marks.note(session, start, self.numbers.get(session, NOTHING_SENT))
+        self.numbers[session] = step[2]
 
     def continue_last(self) -> None:
         self._fd = os.open(self._segments[-1].path, os.O_WRONLY | os.O_APPEND)
@@ -72,13 +67,16 @@ class Journal:
         fd = os.open(segment.path, os.O_WRONLY | os.O_CREAT | os.O_EXCL | os.O_APPEND, 0o600)
         self._unsynced += [each for each in (self._fd, os.open(folder, os.O_RDONLY)) if each >= 0]
         self._segments.append(segment)
-        self._fd, self._size, self._synced_size, self._marks = fd, 0, 0, {}
+        self._fd, self._size, self._synced_size, self._marks = fd, 0, 0, Marks()
+        recent = self._marks_by_segment.get(segment.number - 1, Marks())
+        self._marks_by_segment = {segment.number - 1: recent, segment.number: self._marks}
         self.numbers = dict(numbers)
         header = {"format": FORMAT, "created": utc, "numbers": numbers}
         self._write(frames.encode(header) + frames.encode({"snapshot": snapshot}))
         if self.settings.fsync_always:
             sync_and_close(self.take_unsynced())
-        self._roll_at_size = self.settings.segment_bytes + 4 * self._size
+        # Snapshots never take more than half of the disk, however many orders are working.
+        self._roll_at_size = self._size + max(self.settings.segment_bytes, self._size)
         self._roll_at_time = (utc // DAY + 1) * DAY
         self._apply_retention()
 
@@ -103,40 +101,10 @@ class Journal:
 
     def sent(self, session: str, leg: int, epoch: int, first: int, last: int) -> Iterator[Sent | None]:
         """Raises Damaged or OSError if a segment that the search needs cannot be read."""
-        kinds = SENT_ON[leg]
-        segments, start = self._start_of(session, leg, (epoch, first))
-        read = 0
-        for segment in segments:
-            for _, record in segment.records(start):
-                read += 1
-                if read % _STEPS_BETWEEN_PAUSES == 0:
-                    yield None
-                if type(record) is not list or record[1] != session:
-                    continue
-                utc, _, numbers, events = record
-                if numbers[leg] == epoch:
-                    for event in events:
-                        if event[0] in kinds and first <= event[1] <= last:
-                            yield Sent(event[1], event[2], utc, event[3])
-                if (numbers[leg], numbers[leg + 2]) > (epoch, last):
-                    return
-            start = 0
-
-    def _start_of(self, session: str, leg: int, place: tuple[int, int]) -> tuple[list[Segment], int]:
-        """The latest known point before `place` was sent."""
-        for offset, numbers in reversed(self._marks.get(session, [])):
-            if (numbers[leg], numbers[leg + 2]) <= place:
-                return self._segments[-1:], offset
         # Old segments may have been moved to an archive, which is retention by other means.
         while len(self._segments) > 1 and not self._segments[0].path.exists():
             del self._segments[0]
-        for at in reversed(range(len(self._segments))):
-            sessions = self._segments[at].header().get("numbers")
-            if sessions is not None and (
-                session not in sessions or (sessions[session][leg], sessions[session][leg + 2]) <= place
-            ):
-                return self._segments[at:], 0
-        return list(self._segments), 0
+        return search(self._segments, self._marks_by_segment, session, leg, epoch, first, last)
 
     def _write(self, data: bytes) -> None:
         try:

@@ -6,8 +6,8 @@ import stat
 from pathlib import Path
 from typing import Final
 
-from gateway.errors import RunError
-from gateway.journal.segments import journal_folder
+from gateway.errors import InputError, RunError
+from gateway.journal.segments import journal_folder, list_segments
 
 _SOUND: Final = b"ok    "
 _FAILED: Final = b"failed"
@@ -25,6 +25,13 @@ class StateLock:
             for folder in (state_dir, journal_folder(state_dir)):
                 folder.mkdir(mode=0o700, parents=True, exist_ok=True)
                 if stat.S_IMODE(folder.stat().st_mode) & 0o077:
+                    if folder == state_dir and _is_used_for_more(
+                        folder
+                    ):  # such as /tmp, which must stay open
+                        raise InputError(
+                            f"{folder}: holds other files and is open to other users; "
+                            "set state_dir to a folder of its own, or run chmod 700 on this one"
+                        )
                     folder.chmod(0o700)
             self._fd = os.open(state_dir / "lock", os.O_RDWR | os.O_CREAT, 0o600)
         except OSError as error:
@@ -45,3 +52,8 @@ class StateLock:
         if self._fd >= 0:
             os.close(self._fd)
             self._fd = -1
+
+
+def _is_used_for_more(state_dir: Path) -> bool:
+    names = {path.name for path in state_dir.iterdir()} - {"lost+found", "lock", "journal"}
+    return bool(names) and not list_segments(state_dir)

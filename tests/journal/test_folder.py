@@ -5,7 +5,7 @@ import stat
 
 import pytest
 
-from gateway.errors import RunError
+from gateway.errors import InputError, RunError
 from gateway.journal.journal import Journal, JournalSettings
 from gateway.journal.lock import InUse, StateLock
 from gateway.journal.recovery import repair
@@ -50,6 +50,15 @@ def test_a_folder_that_others_could_read_is_made_private(tmp_path):
     tmp_path.chmod(0o755)
     StateLock(tmp_path).release()
     assert stat.S_IMODE(tmp_path.stat().st_mode) == 0o700
+
+
+def test_an_open_folder_that_is_used_for_more_is_refused_and_left_open(tmp_path):
+    (tmp_path / "someone-elses").touch()
+    tmp_path.chmod(0o1777)
+    with pytest.raises(InputError, match="set state_dir to a folder of its own"):
+        StateLock(tmp_path)
+    assert stat.S_IMODE(tmp_path.stat().st_mode) == 0o1777
+    assert [path.name for path in tmp_path.iterdir()] == ["someone-elses"]
 
 
 def test_a_file_in_the_folders_place_is_named(tmp_path):
@@ -120,8 +129,8 @@ def test_a_restart_needs_only_the_newest_segment(open_link):
     ["554=hunter2", "925=hunter2", "95=9|96=a|hunter2", "0554=hunter2", "554=a|hunter2", "95=1|96=hunter2"],
 )
 def test_no_password_is_written_whichever_way_it_goes(open_link, secret):
-    link = open_link(logon="35=A|98=0|108=0|554=hunter2")
-    link.member_sends(f"35=ZZ|{secret}")
+    link = open_link(logon="35=A|98=0|108=0|554=hunter2", max_quantity=10)
+    link.member_sends(f"35=ZZ|{secret}", ORDER.format("big") + f"|{secret}")
     link.member.drop()
     link.venue_sends(f"35=BF|553=desk|923=1|{secret}")
     link.gateway.restart()

@@ -1,4 +1,4 @@
-"""format1/ is a journal as format 1 was first written. Every later fixgate must open it, so never rewrite it."""
+"""format1/ is a journal as format 1 was first written. Every later fixgate must open it: never rewrite it."""
 
 import re
 import shutil

@@ -64,6 +64,9 @@ def test_any_range_is_found_across_segments_sessions_and_resets(story, first, mo
                 sent = [each[3:] for each in day.sent if each[:3] == (name, leg, day.numbers[name][leg])]
                 wanted = [(seq, wire) for seq, wire in sent if first <= seq <= first + more]
                 assert day.found(first, first + more, name, leg) == wanted
+                # Searches leave marks, which later ones trust.
+                assert day.found(1, 99, name, leg) == sent
+                assert day.found(first, first + more, name, leg) == wanted
 
 
 @pytest.fixture
@@ -75,9 +78,46 @@ def day(tmp_path):
         yield day
 
 
-def test_a_long_search_pauses_so_that_other_sessions_get_a_turn(day):
-    day.do("send", NAMES[1])
-    assert list(day.journal.sent(NAMES[0], MEMBER, 0, 1, 2000)).count(None) >= 4
+@pytest.fixture
+def roomy_day(tmp_path):
+    with closing(Day(tmp_path)) as day:
+        yield day
+
+
+def pauses(day, first, last):
+    """There is one for every 64 kB read."""
+    return list(day.journal.sent(NAMES[0], MEMBER, 0, first, last)).count(None)
+
+
+def test_a_long_search_pauses_so_that_other_sessions_get_a_turn(roomy_day):
+    day = roomy_day
+    day.do("send")
+    for _ in range(10):
+        day.do("send", NAMES[1], size=70_000)
+    day.do("send")
+    assert pauses(day, 1, 2) >= 9
+
+
+def test_a_quiet_sessions_message_is_found_at_once_among_a_busy_ones(roomy_day):
+    day = roomy_day
+    for _ in range(3):
+        day.do("send")
+        for _ in range(10):
+            day.do("send", NAMES[1], size=70_000)
+    assert [pauses(day, seq, seq) for seq in (1, 2, 3)] == [0, 0, 0]
+    day.do("roll")
+    assert [pauses(day, seq, seq) for seq in (1, 2, 3)] == [0, 0, 0]
+
+
+def test_only_the_first_search_of_an_old_segment_is_long(roomy_day):
+    day = roomy_day
+    for _ in range(20):
+        day.do("send", size=70_000)
+    day.do("roll")
+    day.do("roll")
+    assert pauses(day, 20, 20) == 19
+    assert [pauses(day, seq, seq) for seq in range(1, 21)] == [0] * 20
+    assert [day.found(seq, seq) for seq in range(1, 21)] == [[each[3:]] for each in day.sent]
 
 
 def test_a_search_goes_on_while_the_journal_is_written_and_rolled(day):

@@ -21,12 +21,13 @@ from gateway.fix.header import Flaw, Reason
 from gateway.fix.message import Field, Message, Picker, whole_number
 from gateway.fix.sender import Clock, Numbers, Sender, text_field
 from gateway.fix.values import read_time
-from gateway.text import quoted
+from gateway.text import counted, quoted
 from gateway.units import NEVER, SECOND
 
 GAP_PATIENCE: Final = 5 * SECOND  # with no progress for this long, a gap is asked for again
 LOGOUT_PATIENCE: Final = 2 * SECOND
 MAX_HEARTBEAT_SECONDS: Final = 86_400
+_BETWEEN_GARBLED_REPORTS: Final = 10 * SECOND
 
 _HEADER: Final = Picker(tags.MSG_SEQ_NUM, tags.SENDER_COMP_ID, tags.TARGET_COMP_ID, tags.SENDING_TIME)
 
@@ -77,6 +78,7 @@ class Session(Sender):
         self._held_logout: Message | None = None
         self._logout_due = NEVER
         self._logon_fields: list[Field] = []
+        self._garbled_report_due = 0
 
     def connect(self, now: int) -> None:
         self._start_afresh(State.LOGGING_ON, now)
@@ -105,6 +107,8 @@ class Session(Sender):
                 return released
             message = self.framer.next_message()
             if message is None:
+                if self.framer.skipped:
+                    self._report_garbled(now)
                 return None
             # Only a whole message is a sign of life: a garbled BodyLength(9) can swallow hours of heartbeats.
             self._last_received = now
@@ -133,14 +137,18 @@ class Session(Sender):
         heartbeat = logon.whole(tags.HEART_BT_INT)
         if heartbeat is None or heartbeat > MAX_HEARTBEAT_SECONDS:
             raise PeerError(f"HeartBtInt(108) must be a number of seconds from 0 to {MAX_HEARTBEAT_SECONDS}")
+        if logon.get(tags.RESET_SEQ_NUM_FLAG) == tags.YES and logon.seq != 1 and not self._loses_nothing:
+            # The gap would be asked for, and orders from before the reset would come again as new.
+            raise PeerError(f"with ResetSeqNumFlag(141)=Y, MsgSeqNum must be 1, not {logon.seq}")
         if resets:
             return
         if logon.seq < self.numbers.next_in:
             raise PeerError(self._too_low(logon))
         expected = logon.whole(tags.NEXT_EXPECTED_MSG_SEQ_NUM)
         if expected is not None and expected > self.numbers.next_out:
+            next_out = self.numbers.next_out
             raise PeerError(
-                f"NextExpectedMsgSeqNum(789) is {expected}, but the next to be sent is {self.numbers.next_out}"
+                f"NextExpectedMsgSeqNum(789) is {expected}, but the next to be sent is {next_out}"
             )
 
     def send_logon(self, logon: Message, now: int, next_expected: int) -> None:
@@ -238,6 +246,11 @@ class Session(Sender):
         elif (flaw := header.find_flaw(message)) is not None:
             self._reject(message, flaw, now)
         return False
+
+    def _report_garbled(self, now: int) -> None:
+        if now >= self._garbled_report_due:
+            self._report(f"had {counted(self.framer.skipped, 'garbled byte')} ignored")
+            self.framer.skipped, self._garbled_report_due = 0, now + _BETWEEN_GARBLED_REPORTS
 
     def _screen(self, message: Message, now: int) -> None:
         if message.begin_string != self.dialect.begin_string:

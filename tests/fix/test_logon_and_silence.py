@@ -46,9 +46,7 @@ def test_a_first_message_that_is_no_sound_logon_is_refused(open_leg, first, why)
     leg = open_leg(logon=None, reset="never")
     leg.starts_logon(first)
     assert why in leg.link.member.of_type("5")[0][58]
-    assert not (
-        leg.peer.connected or leg.other.connected or leg.other.application() or leg.other.of_type("A")
-    )
+    assert not any((leg.peer.connected, leg.other.connected, leg.other.application(), leg.other.of_type("A")))
 
 
 def test_a_second_logon_ends_the_session(leg):
@@ -119,7 +117,7 @@ def test_a_logout_is_answered_once_and_both_sides_leave(leg):
     assert leg.other.take()[0].has("35=5|58=goodnight")
     leg.other.send("35=5")
     leg.hears("35=5")
-    assert not (leg.peer.connected or leg.other.connected or leg.other.received)
+    assert not any((leg.peer.connected, leg.other.connected, leg.other.received))
 
 
 def test_a_logout_that_gets_no_answer_is_given_two_seconds(leg):
@@ -128,7 +126,7 @@ def test_a_logout_that_gets_no_answer_is_given_two_seconds(leg):
     assert leg.other.connected
     leg.advance(seconds=0.1)
     leg.hears("35=5")
-    assert not (leg.peer.connected or leg.other.connected)
+    assert not any((leg.peer.connected, leg.other.connected))
 
 
 @pytest.mark.parametrize("resends", [True, False])
@@ -197,3 +195,11 @@ def test_messages_that_the_gateway_left_unread_may_be_old_but_later_ones_may_not
     assert [receive(1, sent_at=700), receive(2, sent_at=1001)] == [1, 2]
     with pytest.raises(PeerError, match="301 s off"):
         receive(3, sent_at=700)
+
+
+def test_a_member_that_asks_for_a_reset_must_start_from_1(open_link):
+    link = open_link(logon=None)
+    link.member_connects("35=A|34=7|98=0|108=0|141=Y")
+    (logout,) = link.member.take()
+    assert logout.has("35=5|58=fixgate: with ResetSeqNumFlag(141)=Y, MsgSeqNum must be 1, not 7")
+    assert link.venue.received == []

@@ -265,3 +265,12 @@ def test_what_was_held_when_the_link_dropped_is_asked_for_again(leg):
     leg.hears("35=A", ASKS_FROM_2)
     leg.send(leg.again(leg.business("a"), 2), leg.again(leg.business("b"), 3))
     assert leg.passed() == ["a", "b"]
+
+
+def test_garbled_bytes_are_counted_in_the_log_at_most_every_ten_seconds(leg):
+    for _ in range(4):
+        leg.peer.send_bytes(b"noise" + leg.peer.encode("35=0"))
+        leg.advance(seconds=2.5)
+    leg.send("35=0")
+    logged = [line.partition(" had ")[2] for line in leg.link.gateway.logged if "garbled" in line]
+    assert logged == ["5 garbled bytes ignored", "15 garbled bytes ignored"]

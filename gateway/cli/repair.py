@@ -4,19 +4,23 @@ import argparse
 
 from gateway.cli import options
 from gateway.cli.output import print_json, say
-from gateway.config.load import load_state_dir
+from gateway.config.state_dir import load_state_dir
+from gateway.errors import InputError
 from gateway.journal.lock import StateLock
 from gateway.journal.recovery import repair
+from gateway.journal.segments import list_segments
 from gateway.text import counted
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
-    options.add_config(parser)
+    options.add_state(parser)
     options.add_json(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
     state_dir = load_state_dir(arguments.config)
+    if not list_segments(state_dir):
+        raise InputError(f"{state_dir}: holds no journal; check state_dir in {arguments.config}")
     lock = StateLock(state_dir)
     try:
         repairs = repair(state_dir)

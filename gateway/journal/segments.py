@@ -10,10 +10,12 @@ import attrs
 
 from gateway.errors import InputError
 from gateway.journal import frames
-from gateway.journal.records import FORMAT, Step
+from gateway.journal.records import FORMAT, MEMBER, SENT_ON, VENUE, Step
 
 _NAME: Final = re.compile(r"(\d{8})-(\d{4}-\d\d-\d\d)\.journal")
 _CHUNK: Final = 128 << 10
+_RESENDABLE: Final = frozenset(SENT_ON[MEMBER] + SENT_ON[VENUE])
+_SIX_INTEGERS: Final = [int] * 6
 
 
 class Damaged(InputError):
@@ -85,9 +87,33 @@ def readable(payload: bytes) -> Any:
         record = frames.decode(payload)
     except (ValueError, TypeError):
         return None
-    if type(record) is list and list(map(type, record)) == [int, str, list, list] and len(record[2]) == 6:
-        return record
-    return record if type(record) is dict else None
+    if type(record) is list:
+        return record if _is_step(record) else None
+    if type(record) is not dict:
+        return None
+    numbers = record.get("numbers", {})
+    is_sound = type(numbers) is dict and all(map(_are_numbers, numbers.values()))
+    return record if is_sound or record.get("format", FORMAT) != FORMAT else None
+
+
+def _is_step(record: list[Any]) -> bool:
+    if len(record) != 4:
+        return False
+    utc, session, numbers, events = record
+    if not (type(utc) is int and type(session) is str and _are_numbers(numbers) and type(events) is list):
+        return False
+    for event in events:
+        if type(event) is not list or not event or type(event[0]) is not str:
+            return False
+        if event[0] in _RESENDABLE and not (
+            len(event) > 3 and type(event[1]) is int and type(event[2]) is int and type(event[3]) is bytes
+        ):
+            return False
+    return 0 <= utc < 1 << 63
+
+
+def _are_numbers(numbers: Any) -> bool:
+    return type(numbers) is list and list(map(type, numbers)) == _SIX_INTEGERS
 
 
 def journal_folder(state_dir: Path) -> Path:

@@ -4,6 +4,7 @@ import errno
 import os
 import re
 
+import msgpack
 import pytest
 
 from gateway.errors import InputError
@@ -149,9 +150,19 @@ def test_a_second_repair_does_not_overwrite_the_first_original(state_dir, segmen
     assert repair(state_dir) == []
 
 
-@pytest.mark.parametrize(
-    "payload", [b"", b"\xc1", b"\x01", b"\x90", b"\x81\x90\x01", b"\xa1\xff", b"\x91" * 5000]
-)
+NOT_MSGPACK_OF_OURS = [b"", b"\xc1", b"\x01", b"\x90", b"\x81\x90\x01", b"\xa1\xff", b"\x91" * 5000]
+NUMBERS = [0, 1, 1, 0, 1, 1]
+MISSHAPEN = [
+    {"numbers": 1},
+    {"numbers": {"MEMBER1->VENUE": [0]}},
+    [-1, "MEMBER1->VENUE", NUMBERS, []],
+    [1, "MEMBER1->VENUE", [*NUMBERS[:5], "1"], []],
+    [1, "MEMBER1->VENUE", NUMBERS, [[]]],
+    [1, "MEMBER1->VENUE", NUMBERS, [["reject", "2", 0, b""]]],
+]
+
+
+@pytest.mark.parametrize("payload", [*NOT_MSGPACK_OF_OURS, *map(msgpack.packb, MISSHAPEN)], ids=len)
 def test_a_record_that_fixgate_did_not_write_is_named_and_repair_drops_it(link, state_dir, segment, payload):
     whole = segment.read_bytes()
     segment.write_bytes(whole + record_of(payload))

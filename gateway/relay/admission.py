@@ -6,13 +6,17 @@ from gateway.controls.throttle import MAX_WAITING
 from gateway.controls.window import Window
 from gateway.fix.message import Message
 from gateway.relay.legs import Legs
+from gateway.relay.sweep import Sweep
+from gateway.relay.trail import is_own
 from gateway.relay.withdrawal import as_the_venue_knows_it, withdraw_for
 from gateway.units import MILLISECOND, NEVER
 
 
 class Admission:
-    def __init__(self, legs: Legs) -> None:
+    def __init__(self, legs: Legs, sweep: Sweep) -> None:
         self._legs = legs
+        self._sweep = sweep
+        self._halts = legs.halts
         self._ledger = legs.ledger
         self._throttle = legs.ledger.throttle
         self.closed_because: str | None = "the venue is not logged on"
@@ -22,13 +26,14 @@ class Admission:
         settings = self._legs.settings
         self._actions = actions = settings.policy.actions
         self._shadow = settings.shadow
+        self._checks_orders = settings.policy.checks_orders
         self._queues = settings.queues
         self._patience = settings.queue_ms * MILLISECOND
         self._times_out = actions[Rule.QUEUE_TIMEOUT] is Action.REJECT
         self._holds_to_budget = actions[Rule.RATE] is Action.REJECT and not settings.shadow
 
     def is_full(self) -> bool:
-        """Whether reading from the member must pause, since what comes next could be neither sent nor refused."""
+        """Whether reading from the member must pause, since more could be neither sent nor refused."""
         throttle = self._throttle
         if throttle.cancels and throttle.is_full(of_cancels=True):
             return True
@@ -41,7 +46,12 @@ class Admission:
             if not withdraw_for(request, self._legs, now):
                 return
         else:
-            for breach in ledger.checks.check(request, now + self._legs.clock.utc_offset):
+            if self._halts.in_force and self._is_halted(request, now):
+                return
+            breaches = ledger.checks.check(request, now + self._legs.clock.utc_offset)
+            if self._checks_orders:
+                ledger.explain(request)
+            for breach in breaches:
                 if self._refuses(request, breach, now):
                     return
             if self.closed_because is not None:
@@ -66,9 +76,12 @@ class Admission:
         ):
             self._legs.refuse(oldest, self._timeout(None), now)
         while (request := throttle.next_due(now)) is not None:
+            self._ledger.meter.queue_delay.add(max(0, now - request.arrived), int(not is_own(request)))
             self._forward(request, now)
-        while not self._holds_to_budget and throttle.open and (request := next(throttle.waiting(), None)):
-            self._forward(request, now, charged=False)
+        if not self._holds_to_budget and throttle.open:
+            # The kill switch keeps to the budget even here: a venue that cuts the link takes no cancels.
+            for request in [each for each in throttle.waiting() if not is_own(each)]:
+                self._forward(request, now, charged=False)
 
     def close(self, why: str, now: int) -> None:
         """No order may wait for a link that is going. Cancels stay, and go first after the next logon."""
@@ -81,6 +94,17 @@ class Admission:
         return min(
             self._throttle.deadline(now), NEVER if oldest is None else oldest.arrived + self._patience + 1
         )
+
+    def _is_halted(self, request: Request, now: int) -> bool:
+        """An operator's halt holds in shadow mode too."""
+        breach = self._sweep.breach(request)
+        if breach is None:
+            return False
+        if self._sweep.is_exempt():
+            self._warn(request, breach)
+            return False
+        self._legs.refuse(request, breach, now)
+        return True
 
     def _refuses(self, request: Request, breach: Breach, now: int) -> bool:
         if self._actions[breach.rule] is Action.REJECT and not self._shadow:
@@ -120,7 +144,7 @@ class Admission:
         return Breach(Rule.QUEUE_TIMEOUT, f"a wait of {-(-wait // MILLISECOND):,} ms exceeds {limit}")
 
     def _forward_over_budget(self, request: Request, now: int) -> None:
-        """Only where the firm asks for it. The windows count what a strict gateway would have sent, and when."""
+        """Only if so configured. The windows count what a strict gateway would have sent, and when."""
         throttle = self._throttle
         excess = None if request.is_cancel else self._excess(request, now)
         if excess is not None:

@@ -1,4 +1,4 @@
-"""When the venue refuses a message for rate, the configured budget is wrong: slow down to what it accepted."""
+"""When the venue refuses a message for rate, the budget is wrong: slow down to what it accepted."""
 
 from typing import Final
 
@@ -24,7 +24,7 @@ class BackOff:
         if now >= self._burst_ends or self.tps is None:
             self._burst_ends = now + SECOND
             self.tps = min(counted.used(now) or counted.limit, self.tps or settings.tps)
-            text = f"the venue refused a message for rate, so the budget of {settings.tps:,} a second is too high"
+            text = f"the venue refused a message for rate, so {settings.tps:,} a second is too high"
             ledger.note("error", f"{text}; backing off for {LASTS // SECOND} s")
         self.tps = max(1, self.tps - 1)
         self.ends = now + LASTS

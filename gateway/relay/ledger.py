@@ -16,15 +16,22 @@ from gateway.controls.positions import is_limited
 from gateway.controls.requests import Request, RequestReader
 from gateway.controls.tape import Tape
 from gateway.controls.throttle import Throttle
+from gateway.fix import tags
 from gateway.fix.message import Message
 from gateway.fix.sender import Clock
 from gateway.journal import records
 from gateway.journal.records import Event
+from gateway.relay.audit import limits_in_force
 from gateway.relay.lineage import Lineage
+from gateway.relay.meter import Meter
+from gateway.relay.passwords import Passwords
+from gateway.relay.trail import INSTRUMENTS_KEPT, Trail, is_own
+from gateway.rulebook.universe import Identity
 from gateway.settings import SessionSettings
 from gateway.units import DAY
 
 IN_FLIGHT_KEPT: Final = 20_000
+_LONGEST_NAME_KEPT: Final = 256
 
 
 class Ledger:
@@ -37,20 +44,31 @@ class Ledger:
         self.reader = RequestReader(dialect)
         self.book = Book(dialect)
         self.lineage = Lineage()
+        self.trail = Trail()
+        self.meter = Meter()
+        self.passwords = Passwords()
         self.throttle = Throttle(settings.name, Budgets(settings.allowances, windows), windows)
         self.events: list[Event] = []
         self.late_events: list[Event] = []  # happened after the last step was written, and ride on the next
         self.notes: list[tuple[str, str]] = []  # for the log
         self.undelivered: deque[Message] = deque()  # for the member, and not yet numbered
+        self.undelivered_bytes = 0
         self.in_flight: dict[bytes, int] = {}  # the venue number of each request that it has not answered
         self.confirmed = 0  # the venue has received everything up to this number
         self.voided: set[int] = set()  # venue numbers whose senders were told that they never arrived
+        self.is_logged_on = False
         self.logon_day = -1
+        self.numbers_set_day = -1  # by an operator
+        self.explained: set[Identity] = set()  # the instruments whose limits this segment holds
+        self._explained_until = 0
         self._last_ticket = 0
         self.configure(settings)
 
     def configure(self, settings: SessionSettings) -> None:
         self.checks = checks = Checks(self._dialect, settings.policy, self.book, self._tape)
+        self._policy = settings.policy
+        self.explained.clear()
+        self.trail.configure(settings)
         self._tape.books[self._name] = (self.book, checks)
         limited = bool(self._tape.universe.with_position_limits)
         self.book.watch((lambda order: is_limited(order, checks)) if limited else None)
@@ -65,6 +83,21 @@ class Ledger:
             request.groups = known if None in groups or not groups else tuple(sorted(filter(None, groups)))
         return request
 
+    def explain(self, request: Request) -> None:
+        """Record the limits that it was checked against, unless the journal has them."""
+        if self._explained_until != self._tape.next_change:  # an option's bands move with the strikes
+            self._explained_until = self._tape.next_change
+            self.explained.clear()
+        for entry in request.entries:
+            identity = entry.terms.identity
+            if identity not in self.explained:
+                if len(self.explained) >= INSTRUMENTS_KEPT:
+                    self.explained.clear()
+                if (limits := self.checks.limits_of(identity)) is not None:
+                    self.events.append((records.LIMITS, identity, limits_in_force(limits, self._policy)))
+                    if len(limits.key) <= _LONGEST_NAME_KEPT:
+                        self.explained.add(identity)
+
     # From the member
 
     def forwarded(self, request: Request, seq: int, wire: bytes, charged: bool = True) -> None:
@@ -77,12 +110,17 @@ class Ledger:
             self.throttle.take(request.is_cancel, request.groups)
         if self.lineage.replaces:
             self.lineage.sent(request)
+        self.trail.sent(request)
+        self.meter.forwarded += 1
+        if request.warnings:
+            self.meter.let_through(request.warnings)
         if request.id is not None:
             if len(self.in_flight) >= IN_FLIGHT_KEPT:
                 self.in_flight = dict(islice(self.in_flight.items(), IN_FLIGHT_KEPT // 2, None))
             self.in_flight.setdefault(request.id, seq)
         message = request.message
         if message.layout.may_hold_secret:
+            self.passwords.learn(message)
             wire = self._masked(wire)
         self.events.append(
             (records.FORWARDED, seq, message.seq, wire, request.ticket, request.warnings, charged)
@@ -97,6 +135,7 @@ class Ledger:
         )
 
     def refused(self, request: Request, rule: str, detail: str) -> None:
+        self.meter.refused[rule] += not is_own(request)
         self.book.note_refusal(request)
         self.lineage.kept_back(request)
         if request.ticket:
@@ -117,6 +156,7 @@ class Ledger:
 
     def resent(self, seq: int, is_cancel: bool, groups: tuple[str, ...]) -> None:
         self.throttle.take(is_cancel, groups)
+        self.meter.resent += 1
         self.events.append((records.RESENT, seq, is_cancel, groups))
 
     def confirm(self, seq: int) -> None:
@@ -127,6 +167,7 @@ class Ledger:
     def void(self, seq: int, request: Request, rule: str, detail: str) -> None:
         """It was sent, but the venue never got it and now never will."""
         self.voided.add(seq)
+        self.meter.refused[rule] += 1
         self.lineage.kept_back(request)
         self._take_back(request, seq)
         self.events.append((records.VOIDED, seq, request.message.seq, _stored(request), rule, detail))
@@ -134,6 +175,7 @@ class Ledger:
     def bounced(self, seq: int, request: Request, for_rate: bool) -> None:
         """The venue answered with a Reject or a BusinessMessageReject."""
         self.confirmed = max(self.confirmed, seq)
+        self.meter.rejected_by_venue += 1
         self._take_back(request, seq)
         self.events.append((records.BOUNCED, seq, request.message.seq, _stored(request), for_rate))
 
@@ -148,18 +190,25 @@ class Ledger:
     def delivered(self, message: Message, seq: int, wire: bytes, now: int, was_held: bool = False) -> None:
         """`message.seq` is the venue's number for it, or 0 if the gateway wrote it."""
         if was_held:
-            self.undelivered.popleft()
+            self.undelivered_bytes -= _size(self.undelivered.popleft())
         elif message.seq:
             self._observe(message, now)
-        if message.layout.may_hold_secret:
+        self.meter.delivered += 1
+        if message.layout.may_hold_secret or (
+            self.passwords.known and message.type not in self._dialect.values.execution_report
+        ):
             wire = self._masked(wire)
         self.events.append((records.DELIVERED, seq, message.seq, wire, was_held))
 
     def held(self, message: Message, now: int) -> None:
         if message.seq:
             self._observe(message, now)
+        self._hold(message)
+        self.events.append((records.HELD, message.seq, self._fit_to_store(message)))
+
+    def _hold(self, message: Message) -> None:
         self.undelivered.append(message)
-        self.events.append((records.HELD, message.seq, message.masked().encode()))
+        self.undelivered_bytes += _size(message)
 
     def _observe(self, message: Message, now: int) -> None:
         if self.in_flight:
@@ -173,6 +222,8 @@ class Ledger:
             self._record_fills(fills, now + self._clock.utc_offset)
 
     def _record_fills(self, fills: list[Fill], utc: int) -> None:
+        if any(quantity for _, quantity, _ in fills):
+            self.trail.executed(utc)
         for identity, quantity, price in fills:
             limits = self.checks.limits_of(identity)
             if limits is not None:
@@ -186,8 +237,16 @@ class Ledger:
         day = (now + self._clock.utc_offset) // DAY
         if day > self.logon_day >= 0:
             self.book.expire_day_orders()
+            self.trail.begin_day(self.book)
         self.logon_day = max(day, self.logon_day)
+        self.is_logged_on = True
         self.events.append((records.LOGON,))
+
+    def logged_off(self, died_at: int = 0) -> None:
+        """`died_at` is the time of the last record, where the process ended without a word."""
+        if self.is_logged_on:
+            self.is_logged_on = False
+            self.events.append(("logoff", died_at) if died_at else ("logoff",))
 
     def venue_reset(self) -> None:
         self.in_flight.clear()
@@ -200,7 +259,15 @@ class Ledger:
         self.notes.append((level, text))
 
     def _masked(self, wire: bytes) -> bytes:
-        return self._dialect.parser.reparse(wire).masked().encode()
+        return self._fit_to_store(self._dialect.parser.reparse(wire))
+
+    def _fit_to_store(self, message: Message) -> bytes:
+        """A venue may quote the password that it refuses, though never in an ExecutionReport."""
+        text = message.get(tags.TEXT)
+        if text and message.type not in self._dialect.values.execution_report:
+            blanked = self.passwords.blanked_in(text)
+            message = message if blanked == text else message.replacing(tags.TEXT, blanked)
+        return message.masked().encode()
 
     # Recovery
 
@@ -236,6 +303,8 @@ class Ledger:
                     self.bounced(event[0], self._request(event[2], event[1], now), event[3])
                 case records.LOGON:
                     self.logged_on(now)
+                case "logoff":
+                    self.logged_off()
                 case records.RESET:
                     self.venue_reset()
         self.events.clear()
@@ -244,16 +313,19 @@ class Ledger:
         return {
             "book": self.book.snapshot(),
             "lineage": list(self.lineage.replaces.items()),
+            "trail": self.trail.snapshot(),
             "waiting": [
                 (each.ticket, each.message.seq, _stored(each), each.warnings)
                 for each in self.throttle.waiting()
             ],
             "unsent": [(*charge, count) for charge, count in self.throttle.unsent.items()],
-            "undelivered": [(message.seq, message.masked().encode()) for message in self.undelivered],
+            "undelivered": [(message.seq, self._fit_to_store(message)) for message in self.undelivered],
             "in_flight": self.in_flight,
             "confirmed": self.confirmed,
             "voided": sorted(self.voided),
+            "is_logged_on": self.is_logged_on,
             "logon_day": self.logon_day,
+            "numbers_set_day": self.numbers_set_day,
             "last_ticket": self._last_ticket,
         }
 
@@ -265,7 +337,12 @@ class Ledger:
         for is_cancel, groups, count in snapshot["unsent"]:
             for _ in range(count):
                 self.throttle.take(is_cancel, tuple(groups))
-        self.undelivered.extend(self._message(wire, seq) for seq, wire in snapshot["undelivered"])
+        for seq, wire in snapshot["undelivered"]:
+            self._hold(self._message(wire, seq))
+        if "trail" in snapshot:
+            self.trail.restore(snapshot["trail"], self._dialect)
+        self.is_logged_on = snapshot.get("is_logged_on", False)
+        self.numbers_set_day = snapshot.get("numbers_set_day", -1)
         self.in_flight, self.confirmed = snapshot["in_flight"], snapshot["confirmed"]
         self.voided, self.logon_day = set(snapshot["voided"]), snapshot["logon_day"]
         self._last_ticket = snapshot["last_ticket"]
@@ -283,6 +360,10 @@ class Ledger:
         request = self._request(wire, came_as, now)
         request.ticket, request.warnings = ticket, warnings
         return request
+
+
+def _size(message: Message) -> int:
+    return sum(map(len, message.values))
 
 
 def _stored(request: Request) -> bytes:

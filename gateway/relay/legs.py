@@ -1,28 +1,43 @@
 """A relay's two sessions and its ledger: everything that the other parts of a relay act on."""
 
+from typing import Final
+
 from gateway.controls.answers import Answers
 from gateway.controls.budgets import Windows
 from gateway.controls.requests import Request
 from gateway.controls.rules import Breach
 from gateway.controls.tape import Tape
+from gateway.fix import tags
 from gateway.fix.message import Message
 from gateway.fix.sender import Clock, Numbers
 from gateway.fix.session import Session, State
 from gateway.journal import records
 from gateway.journal.records import History, Sent, Step
+from gateway.relay.halts import Halts
 from gateway.relay.ledger import Ledger
 from gateway.settings import SessionSettings
 from gateway.text import counted, quoted
 
+# How much one turn sends of a resend or of what was held, so that other sessions get theirs.
+MESSAGES_PER_TURN: Final = 200
+BYTES_PER_TURN: Final = 1 << 20
+
 
 class Legs:
     def __init__(
-        self, settings: SessionSettings, windows: Windows, tape: Tape, clock: Clock, history: History
+        self,
+        settings: SessionSettings,
+        windows: Windows,
+        tape: Tape,
+        clock: Clock,
+        history: History,
+        halts: Halts,
     ) -> None:
         self.settings = settings
         self.name = settings.name
         self.clock = clock
         self.history = history
+        self.halts = halts
         self.ledger = ledger = Ledger(settings, windows, tape, clock)
         firm, market = settings.sender_comp_id.encode(), settings.target_comp_id.encode()
         self.member = Session(
@@ -51,7 +66,7 @@ class Legs:
         self._recorded = self.numbers()
 
     def seal(self, now: int) -> None:
-        """End the step in progress. Its record has the numbers used and the events that used them, or neither."""
+        """End the step in progress. The numbers used and the events that used them are recorded together."""
         ledger, numbers = self.ledger, self.numbers()
         if ledger.events or numbers != self._recorded:
             self.steps.append(
@@ -78,9 +93,12 @@ class Legs:
         else:
             ledger.held(message, now)
 
-    def deliver_held(self, now: int, most: int) -> None:
+    def deliver_held(self, now: int, most: int = MESSAGES_PER_TURN) -> None:
         member, ledger = self.member, self.ledger
+        enough = ledger.undelivered_bytes - BYTES_PER_TURN
         for _ in range(min(most, len(ledger.undelivered))):
+            if ledger.undelivered_bytes < enough:
+                break
             message = ledger.undelivered[0]
             wire = member.forward(message, now)
             ledger.delivered(message, member.numbers.next_out - 1, wire, now, was_held=True)
@@ -100,3 +118,8 @@ class Legs:
         message = self.settings.dialect.parser.reparse(sent.wire)
         message.seq = sent.came_as
         return self.ledger.read(message, now)
+
+    def text_of(self, message: Message) -> str:
+        """A peer's text for the log. A venue may quote the password that it refuses."""
+        text = message.get(tags.TEXT)
+        return f": {quoted(self.ledger.passwords.blanked_in(text), 200)}" if text else ""

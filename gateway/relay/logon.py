@@ -1,7 +1,7 @@
 """Passing a member's Logon on to the venue, and the venue's answer back.
 
-Nothing on the member's leg changes until the venue accepts, and a reset of either leg stays tentative until then.
-So a Logon with a wrong password costs neither side its numbers.
+Nothing on the member's leg changes until the venue accepts, and a reset of either leg stays tentative until
+then. So a Logon with a wrong password costs neither side its numbers.
 """
 
 import attrs
@@ -29,7 +29,9 @@ class Handshake:
         legs = self._legs
         if legs.member.numbers == legs.venue.numbers == Numbers():
             return False  # nothing to reset; and if this try fails, the next must not use its numbers again
-        new_day = (now + legs.clock.utc_offset) // DAY > legs.ledger.logon_day
+        new_day = (now + legs.clock.utc_offset) // DAY > max(
+            legs.ledger.logon_day, legs.ledger.numbers_set_day
+        )
         may = legs.settings.reset is Reset.LOGON or (legs.settings.reset is Reset.DAILY and new_day)
         return may and (self.logon.seq < legs.member.numbers.next_in or self.logon.seq == 1)
 

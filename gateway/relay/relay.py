@@ -22,19 +22,24 @@ from gateway.fix.framer import MAX_MESSAGE_BYTES, PeerError
 from gateway.fix.message import Message
 from gateway.fix.sender import Clock
 from gateway.fix.session import LOGOUT_PATIENCE, State
-from gateway.journal.records import MEMBER, VENUE, History, Step
+from gateway.journal.records import History, Step
 from gateway.relay.admission import Admission
 from gateway.relay.backoff import BackOff
+from gateway.relay.halts import Halts
 from gateway.relay.legs import Legs
 from gateway.relay.logon import Handshake
-from gateway.relay.resend import MESSAGES_PER_TURN, MemberResender, VenueResender
+from gateway.relay.own_cancels import pass_on_answer
+from gateway.relay.rejects import Rejects
+from gateway.relay.resend import MemberResender, VenueResender
+from gateway.relay.sweep import Sweep
 from gateway.settings import SessionSettings
-from gateway.text import counted, quoted
+from gateway.text import counted
 from gateway.units import NEVER, SECOND
 
 LOGON_PATIENCE: Final = 10 * SECOND
 HANG_UP_PATIENCE: Final = SECOND // 2
 MAX_UNDELIVERED: Final = 50_000
+MAX_UNDELIVERED_BYTES: Final = 32 << 20
 
 
 class Phase(enum.StrEnum):
@@ -49,11 +54,18 @@ class Phase(enum.StrEnum):
 
 class Relay(Legs):
     def __init__(
-        self, settings: SessionSettings, windows: Windows, tape: Tape, clock: Clock, history: History
+        self,
+        settings: SessionSettings,
+        windows: Windows,
+        tape: Tape,
+        clock: Clock,
+        history: History,
+        halts: Halts,
     ) -> None:
-        super().__init__(settings, windows, tape, clock, history)
+        super().__init__(settings, windows, tape, clock, history, halts)
         self.phase = Phase.IDLE
-        self.admission = Admission(self)
+        self.sweep = Sweep(self)
+        self.admission = Admission(self, self.sweep)
         self.back_off = BackOff(self, windows)
         # Set by whoever holds the sockets: bytes are still waiting for that socket to take them.
         self.member_is_slow = False
@@ -61,17 +73,20 @@ class Relay(Legs):
         self.venue_is_stuck = False  # so many that the member must wait
         self.hangs_up_on_venue = False  # send nothing more, but read on
         self._to_member = MemberResender(self)
-        self._to_venue = VenueResender(self)
+        self._to_venue = VenueResender(self, self.sweep)
         self._handshake: Handshake | None = None
         self._phase_ends = NEVER
         self._parting_word: Message | str | None = None  # for the venue; None drops it without one
         self._member_logged_out = False
         self._paused = False
-        self._rejects = frozenset({tags.REJECT, *settings.dialect.values.business_reject})
-        self._secrets: list[bytes] = []
+        self._rejects = Rejects(self, self.admission, self.back_off, self.sweep)
+        self._reject_types = frozenset({tags.REJECT, *settings.dialect.values.business_reject})
 
     def configure(self, settings: SessionSettings) -> None:
+        was_exempt = self.sweep.is_exempt()
         self.settings = settings = attrs.evolve(settings, dialect=self.settings.dialect)
+        if self.sweep.is_exempt() != was_exempt:
+            self.sweep.start_over()
         self.ledger.configure(settings)
         self.admission.configure()
         budgets = self.ledger.throttle.budgets
@@ -83,7 +98,7 @@ class Relay(Legs):
                     window.book(at)
 
     def drop_excess_backlog(self, now: int) -> None:
-        """After a reload. A stalled link may hold more than a lowered budget allows, and would deliver it at once."""
+        """A stalled link may hold more than a lowered budget allows, and would deliver it at once."""
         throttle = self.ledger.throttle
         windows = [each for _, groups in throttle.unsent for each in throttle.budgets.drawn_on(True, groups)]
         if any(window.unsent > window.limit for window in windows) and not self.settings.shadow:
@@ -111,6 +126,8 @@ class Relay(Legs):
             due = min(due, self.admission.deadline(now))
         if self.venue.resend_wanted is not None and not self.venue_is_slow and self._may_send_to_venue():
             due = min(due, self._to_venue.deadline())
+        if self.sweep.is_active:
+            due = min(due, self.sweep.deadline(now))
         if self._owes_member():
             return now
         return due
@@ -128,7 +145,7 @@ class Relay(Legs):
             if logon is None or logon.type != tags.LOGON:
                 raise PeerError("the first message is not a Logon")
             self._handshake = Handshake(self, logon, now)
-            self._secrets = [value for tag, value in logon.fields() if tag in tags.SECRETS and value]
+            self.ledger.passwords.learn(logon)
             self.member.check_logon(logon, self._handshake.resets)
         except PeerError as error:
             self._refuse_logon(str(error), now)
@@ -179,6 +196,8 @@ class Relay(Legs):
         """The venue's socket has taken everything, or is closed. `now` is read after the send."""
         if self.ledger.throttle.unsent:
             self.ledger.handed_over(now)
+        if self.venue_is_slow:
+            self._to_venue.stall_ended(now)
 
     def stop(self, why: str, now: int) -> None:
         if self.phase in (Phase.DIALLING, Phase.LOGGING_ON):
@@ -194,11 +213,11 @@ class Relay(Legs):
         if not self.venue_is_slow and self._may_send_to_venue():
             self._to_venue.serve(now)
         if self._owes_member() and self.member.resend_wanted is None:
-            self.deliver_held(now, MESSAGES_PER_TURN)
+            self.deliver_held(now)
         if now >= self.back_off.ends:
             self.back_off.lift()
         self._update_gate()
-        self.admission.release(now)
+        self._release(now)
         if self._paused or self.venue_is_stuck:
             self.member.excuse_silence(now)
         self._read_member(now, ticking=True)
@@ -207,6 +226,11 @@ class Relay(Legs):
             self._part_if_drained(now)
         elif now >= self._phase_ends:
             self._time_out(now)
+
+    def _release(self, now: int) -> None:
+        if self.sweep.is_active:
+            self.sweep.run(now, self._may_send_to_venue())
+        self.admission.release(now)
 
     # Reading
 
@@ -223,13 +247,15 @@ class Relay(Legs):
                     break
                 if message.type == tags.LOGOUT:
                     self._member_logs_out(message, now)
-                elif message.type in self._rejects:
-                    self._member_rejects(message, now)
+                elif message.type in self._reject_types:
+                    self._rejects.from_member(message, now)
                 else:
                     admission.admit(message, now)
         except PeerError as error:
             self._log_member_out(str(error), now)
             self.member_lost(f"was logged out: {error}", now)
+        if self.member_is_slow:
+            self._drop_member_if_too_slow(now)
 
     def _read_venue(self, now: int, ticking: bool = False) -> None:
         venue = self.venue
@@ -241,8 +267,10 @@ class Relay(Legs):
                     self._venue_answers_logon(message, now)
                 elif message.type == tags.LOGOUT:
                     self._venue_logs_out(message, now)
-                elif message.type in self._rejects:
-                    self._venue_rejects(message, now)
+                elif message.type in self._reject_types:
+                    self._rejects.from_venue(message, now)
+                elif self.ledger.trail.own_cancels:
+                    pass_on_answer(message, self, now)
                 else:
                     self.to_member(message, now)
         except PeerError as error:
@@ -250,8 +278,19 @@ class Relay(Legs):
                 venue.log_out(str(error), now)
             self.venue_lost(f"was logged out: {error}", now)
         self._update_gate()
-        if len(self.ledger.undelivered) > MAX_UNDELIVERED and self.phase is Phase.OPEN:
-            self.member_lost(f"reads too slowly: over {MAX_UNDELIVERED:,} messages wait for it", now)
+        if self.ledger.trail.has_too_many_executions:
+            self.sweep.trip(now)
+            self._release(now)
+        if self.member_is_slow:
+            self._drop_member_if_too_slow(now)
+
+    def _drop_member_if_too_slow(self, now: int) -> None:
+        ledger = self.ledger
+        if self.phase is Phase.OPEN and (
+            len(ledger.undelivered) > MAX_UNDELIVERED or ledger.undelivered_bytes > MAX_UNDELIVERED_BYTES
+        ):
+            limit = f"{MAX_UNDELIVERED:,} messages or {MAX_UNDELIVERED_BYTES >> 20} MB"
+            self.member_lost(f"reads too slowly: over {limit} wait for it", now)
 
     def _update_gate(self) -> None:
         self.ledger.throttle.open = self.venue.resend_wanted is None and self._may_send_to_venue()
@@ -264,55 +303,12 @@ class Relay(Legs):
             return not self.member_is_slow
         return bool(self.ledger.undelivered) and self.member.state is State.ACTIVE and not self.member_is_slow
 
-    # Rejects name a message by its number, which differs between the legs
-
-    def _venue_rejects(self, reject: Message, now: int) -> None:
-        seq = reject.whole(tags.REF_SEQ_NUM)
-        sent = self.find_sent(VENUE, seq)
-        for_rate = self.settings.dialect.throttle.refused_for_rate(reject)
-        if for_rate:
-            self.back_off.venue_refused(now)
-        if sent is not None and sent.came_as:
-            self.ledger.bounced(sent.seq, self.request_in(sent, now), for_rate)
-            self.to_member(reject.replacing(tags.REF_SEQ_NUM, b"%d" % sent.came_as), now)
-        elif reject.type != tags.REJECT:
-            self.to_member(reject.without(tags.REF_SEQ_NUM), now)
-        else:
-            self.ledger.note(
-                "error", f"the venue rejected the gateway's own message {seq}{self._text_of(reject)}"
-            )
-
-    def _member_rejects(self, reject: Message, now: int) -> None:
-        seq = reject.whole(tags.REF_SEQ_NUM)
-        sent = self.find_sent(MEMBER, seq)
-        if sent is not None and sent.came_as:
-            reject = reject.replacing(tags.REF_SEQ_NUM, b"%d" % sent.came_as)
-        elif sent is not None or reject.type == tags.REJECT:
-            self.ledger.note(
-                "error", f"the member rejected the gateway's own message {seq}{self._text_of(reject)}"
-            )
-            return
-        else:
-            reject = reject.without(tags.REF_SEQ_NUM)
-        if reject.type != tags.REJECT:
-            self.admission.admit(reject, now)
-        elif self.venue.state is State.ACTIVE:
-            wire = self.venue.forward(reject, now)
-            self.ledger.sent_reject(self.venue.numbers.next_out - 1, reject.seq, wire)
-
-    def _text_of(self, message: Message) -> str:
-        """A peer's text for the log. A venue may quote the password that it refuses."""
-        text = message.get(tags.TEXT)
-        for secret in self._secrets:
-            text = text and text.replace(secret, b"***")
-        return f": {quoted(text, 200)}" if text else ""
-
     # Logging on
 
     def _venue_answers_logon(self, answer: Message, now: int) -> None:
         assert self._handshake is not None
         if answer.type != tags.LOGON:
-            why = f"the venue refused the Logon{self._text_of(answer)}"
+            why = f"the venue refused the Logon{self.text_of(answer)}"
             self._refuse_logon(why, now, answer if answer.type == tags.LOGOUT else None)
             return
         self._handshake.accept(answer, now)
@@ -321,9 +317,10 @@ class Relay(Legs):
         self._handshake = None
         self._enter(Phase.OPEN, NEVER)
         self.admission.closed_because = None
-        self.admission.release(now)
+        self.sweep.start_over()
+        self._release(now)
         if self.member.resend_wanted is None:
-            self.deliver_held(now, MESSAGES_PER_TURN)
+            self.deliver_held(now)
         self._read_member(now)
 
     def _refuse_logon(self, why: str, now: int, logout: Message | None = None) -> None:
@@ -339,7 +336,7 @@ class Relay(Legs):
     def _member_logs_out(self, logout: Message, now: int) -> None:
         self._member_logged_out = True
         if self.phase is Phase.OPEN:
-            self.ledger.note("info", f"the member logged out{self._text_of(logout)}")
+            self.ledger.note("info", f"the member logged out{self.text_of(logout)}")
             self._leave(logout, "the member logged out", now)
         elif self.phase is Phase.FAREWELL:
             self._finish()
@@ -367,7 +364,7 @@ class Relay(Legs):
 
     def _venue_logs_out(self, logout: Message, now: int) -> None:
         if self.phase is not Phase.PARTING:
-            self.ledger.note("warning", f"the venue logged out{self._text_of(logout)}")
+            self.ledger.note("warning", f"the venue logged out{self.text_of(logout)}")
             if self.settings.dialect.throttle.logged_out_for_rate(logout):
                 self.back_off.venue_refused(now)
             self.venue.log_out("", now)
@@ -390,6 +387,7 @@ class Relay(Legs):
 
     def _drop_venue(self, why: str, now: int) -> None:
         self.venue.disconnect()
+        self.ledger.logged_off()
         self.admission.close(why, now)
 
     def _time_out(self, now: int) -> None:

@@ -8,10 +8,12 @@ from gateway.controls.rules import Action, Breach, Rule
 from gateway.fix import tags
 from gateway.fix.session import Session
 from gateway.journal.records import MEMBER, VENUE, Sent
-from gateway.relay.legs import Legs
-from gateway.units import MILLISECOND, NEVER
+from gateway.relay.legs import BYTES_PER_TURN, MESSAGES_PER_TURN, Legs
+from gateway.relay.sweep import Sweep
+from gateway.relay.withdrawal import as_the_venue_knows_it
+from gateway.units import MILLISECOND, NEVER, SECOND
 
-MESSAGES_PER_TURN: Final = 200
+ANSWER_PATIENCE: Final = 2 * SECOND  # for a gap in the venue's messages that may hold an old order's answer
 
 
 class Resender:
@@ -44,7 +46,7 @@ class Resender:
             self._next = None
             if self._range is None or self._range[:2] != (epoch, first):
                 self._begin(first, now)
-        self._due = 0
+        self._due, room = 0, BYTES_PER_TURN
         for _ in range(MESSAGES_PER_TURN):
             sent = self._next = self._next or next(self._source, _END)
             if sent is None:
@@ -52,14 +54,17 @@ class Resender:
             if sent is _END:
                 self._fill_gap(first, last + 1, now)
                 first = last + 1
+            elif self._must_wait(sent, now):
+                break
             elif self._is_wanted(sent, now):
                 self._fill_gap(first, sent.seq, now)
                 first = sent.seq
                 if not self._send(sent, now):
                     break
                 first += 1
+                room -= len(sent.wire)
             self._next = None
-            if first > last:
+            if first > last or room <= 0:
                 break
         session.resend_wanted = (first, last) if first <= last else None
         self._range = (epoch, first, last) if first <= last else None
@@ -70,6 +75,9 @@ class Resender:
 
     def _begin(self, first: int, now: int) -> None:
         """The peer says that `first` is the first number that it lacks."""
+
+    def _must_wait(self, sent: Sent, now: int) -> bool:
+        return False
 
     def _is_wanted(self, sent: Sent, now: int) -> bool:
         return True
@@ -88,14 +96,16 @@ class MemberResender(Resender):
 
 
 class VenueResender(Resender):
-    """Paces the resend within the budget, and voids orders that have grown too old.
+    """Paces the resend within the budget, and voids orders that have grown too old or are halted.
 
     Voiding tells the member that its order is dead, so it is done only where the venue cannot have the order:
-    not one that it has answered, nor one that it may be holding behind the gap, nor one resent before.
+    not one that it has answered, or whose answer may be in a gap of its own; nor one that it may be holding
+    behind the gap; nor one resent before; nor one that was still on its way when the venue asked.
     """
 
-    def __init__(self, legs: Legs) -> None:
+    def __init__(self, legs: Legs, sweep: Sweep) -> None:
         super().__init__(legs, legs.venue, VENUE)
+        self._sweep = sweep
         self.connect(0)
 
     def connect(self, logon_seq: int) -> None:
@@ -103,10 +113,21 @@ class VenueResender(Resender):
         self._logon_seq = logon_seq
         self._may_be_held_through = 0
         self._resent_through = 0
-        self._asked_at = 0
+        self._voided_through = 0  # of those sent on this connection
+        self._stalled_through = 0
+        self._stall_ended = 0  # UTC
+        self._waits_until = 0
+
+    def stall_ended(self, now: int) -> None:
+        self._stalled_through = self._session.numbers.next_out - 1
+        self._stall_ended = now + self._legs.clock.utc_offset
+
+    def deadline(self) -> int:
+        is_free_again = self._due == self._waits_until and not bool(self._session._gap_asked_through)
+        return 0 if is_free_again and self._session.resend_wanted is not None else super().deadline()
 
     def _begin(self, first: int, now: int) -> None:
-        self._asked_at = now
+        self._waits_until = now + ANSWER_PATIENCE
         self._legs.ledger.confirm(first - 1)
         if self._legs.ledger.confirmed + 1 < self._logon_seq:
             self._may_have_drained()
@@ -115,51 +136,71 @@ class VenueResender(Resender):
         self._may_be_held_through = self._session.numbers.next_out - 1
 
     def _fill_gap(self, first: int, next_seq: int, now: int) -> None:
-        if first < next_seq and next_seq - 1 > self._legs.ledger.confirmed and next_seq - 1 > self._logon_seq:
-            self._may_have_drained()
+        if first < next_seq and next_seq - 1 > self._legs.ledger.confirmed:
+            # Stopping short would let the venue act on a voided order that it holds.
+            next_seq = max(next_seq, self._voided_through + 1)
+            if next_seq - 1 > self._logon_seq:
+                self._may_have_drained()
         super()._fill_gap(first, next_seq, now)
+
+    def _must_wait(self, sent: Sent, now: int) -> bool:
+        """Not for long: the venue may be waiting for this resend before it serves ours."""
+        if (
+            not bool(self._session._gap_asked_through)
+            or now >= self._waits_until
+            or sent.seq in self._legs.ledger.voided
+        ):
+            return False
+        if self._reason_to_void(sent, self._legs.request_in(sent, now), now) is None:
+            return False
+        self._due = self._waits_until
+        return True
 
     def _is_wanted(self, sent: Sent, now: int) -> bool:
         legs = self._legs
         if sent.seq in legs.ledger.voided:
             return False
         request = legs.request_in(sent, now)
-        if request.is_cancel or request.message.type == tags.REJECT:
+        breach = self._reason_to_void(sent, request, now)
+        if breach is None:
+            return not _has_lost_its_password(request)
+        if bool(self._session._gap_asked_through) and not _has_lost_its_password(request):
             return True
-        has_lost_its_password = not tags.SECRETS.isdisjoint(request.message.layout.index)
-        if sent.seq <= legs.ledger.confirmed:
-            return not has_lost_its_password
-        if has_lost_its_password:
-            self._void(sent, request, "it held a password, which the journal does not keep", now)
-            return False
-        settings = legs.settings
-        age = (
-            (now if sent.seq < self._logon_seq else self._asked_at) + legs.clock.utc_offset - sent.utc
-        ) // MILLISECOND
-        if (
-            age <= settings.resend_max_age_ms
-            or sent.seq <= self._resent_through
-            or self._logon_seq < sent.seq <= self._may_be_held_through
-            or settings.shadow
-            or settings.policy.actions[Rule.STALE] is not Action.REJECT
-        ):
-            return True
-        detail = (
-            f"the venue never received it, and {age:,} ms exceeds {settings.resend_max_age_ms:,} for a resend"
-        )
-        self._void(sent, request, detail, now)
-        return False
-
-    def _void(self, sent: Sent, request: Request, detail: str, now: int) -> None:
-        legs = self._legs
-        answers = legs.answers.refusal(request, Breach(Rule.STALE, detail), now)
-        legs.ledger.void(sent.seq, request, Rule.STALE.value, detail)
+        answers = legs.answers.refusal(request, breach, now)
+        legs.ledger.void(sent.seq, request, breach.rule.value, breach.detail)
         for answer in answers:
             legs.to_member(answer, now)
+        if self._may_be_held_through < sent.seq and self._logon_seq < sent.seq:
+            self._voided_through = max(self._voided_through, sent.seq)
+        return False
+
+    def _reason_to_void(self, sent: Sent, request: Request, now: int) -> Breach | None:
+        legs, settings = self._legs, self._legs.settings
+        if request.is_cancel or request.message.type == tags.REJECT or sent.seq <= legs.ledger.confirmed:
+            return None
+        if _has_lost_its_password(request):
+            return Breach(Rule.STALE, "it held a password, which the journal does not keep")
+        if sent.seq <= self._resent_through or self._logon_seq < sent.seq <= self._may_be_held_through:
+            return None
+        if sent.seq < self._logon_seq:
+            halted = None if self._sweep.is_exempt() else self._sweep.breach(request)
+            if halted is not None:
+                return halted
+            age = now + legs.clock.utc_offset - sent.utc
+        else:
+            left_at = self._stall_ended if sent.seq <= self._stalled_through else sent.utc
+            age = min(getattr(self._session, "resend_asked_at", NEVER), now + legs.clock.utc_offset) - left_at
+        limit, age = settings.resend_max_age_ms, age // MILLISECOND
+        if age <= limit or settings.shadow or settings.policy.actions[Rule.STALE] is not Action.REJECT:
+            return None
+        return Breach(
+            Rule.STALE, f"the venue never received it, and {age:,} ms exceeds {limit:,} for a resend"
+        )
 
     def _send(self, sent: Sent, now: int) -> bool:
         ledger = self._legs.ledger
         request = self._legs.request_in(sent, now)
+        message = request.message
         if request.message.type != tags.REJECT:
             if ledger.throttle.spent(request, now) is not None:
                 self._due = max(ledger.throttle.slot_at(request, now), now + MILLISECOND)
@@ -167,6 +208,13 @@ class VenueResender(Resender):
             ledger.resent(sent.seq, request.is_cancel, request.groups)
         if sent.seq > ledger.confirmed:
             self._may_have_drained()
+            if request.is_cancel:  # it may name an amendment that has just been voided
+                message = as_the_venue_knows_it(request, self._legs)
         self._resent_through = max(self._resent_through, sent.seq)
-        self._session.send_again(request.message, sent.seq, now)
+        self._session.send_again(message, sent.seq, now)
         return True
+
+
+def _has_lost_its_password(request: Request) -> bool:
+    is_exempt = request.is_cancel or request.message.type == tags.REJECT
+    return not is_exempt and not tags.SECRETS.isdisjoint(request.message.layout.index)

@@ -34,7 +34,7 @@ def withdraw_for(cancel: Request, legs: Legs, now: int) -> bool:
 
 
 def as_the_venue_knows_it(cancel: Request, legs: Legs) -> Message:
-    """The cancel, with each OrigClOrdID(41) that names an amendment the venue never got pointed at its order."""
+    """The cancel, with each OrigClOrdID(41) that names an unsent amendment pointed at its order."""
     book, replaces = legs.ledger.book, legs.ledger.lineage.replaces
     renames: dict[bytes, bytes] = {}
     for entry in cancel.entries if cancel.spec.kind is Kind.CANCEL else []:
@@ -102,6 +102,8 @@ def _is_in_scope(waiting: Request, cancel: Request, legs: Legs) -> bool:
     kind = waiting.spec.kind
     if kind is not Kind.QUOTE if cancel.spec.kind is Kind.QUOTE_CANCEL else kind in (Kind.OTHER, Kind.RFQ):
         return False
+    if cancel.spec.same_id:
+        return waiting.id == cancel.id and waiting.spec.id_tag == cancel.spec.id_tag
     # A scope that the gateway cannot judge catches everything: the sender is told, and no order slips past.
     if cancel.message.get(cancel.spec.scope_tag) not in cancel.spec.one_instrument or not cancel.entries:
         return True

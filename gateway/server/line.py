@@ -1,11 +1,13 @@
 """A relay with its two sockets and the journal: one read, one journal write, one send."""
 
+import errno
 from collections.abc import Callable
 from typing import Final, Protocol
 
 from gateway.fix.sender import Numbers
 from gateway.fix.session import Session, State
 from gateway.journal.journal import Journal
+from gateway.journal.segments import Damaged
 from gateway.relay.relay import Phase, Relay
 from gateway.server.link import Link
 from gateway.units import NEVER
@@ -72,20 +74,26 @@ class Line:
         data = None if self.member is None else self.member.receive()
         if data is not None:
             now = self._now()
-            if data:
-                self.relay.from_member(data, now)
-            else:
-                self.relay.member_lost("disconnected", now)
+            try:
+                if data:
+                    self.relay.from_member(data, now)
+                else:
+                    self.relay.member_lost("disconnected", now)
+            except (OSError, Damaged) as error:
+                self._cannot_read_journal(error)
             self.pump(now)
 
     def read_venue(self) -> None:
         data = None if self.venue is None else self.venue.receive()
         if data is not None:
             now = self._now()
-            if data:
-                self.relay.from_venue(data, now)
-            else:
-                self.relay.venue_lost("disconnected", now)
+            try:
+                if data:
+                    self.relay.from_venue(data, now)
+                else:
+                    self.relay.venue_lost("disconnected", now)
+            except (OSError, Damaged) as error:
+                self._cannot_read_journal(error)
             self.pump(now)
 
     def write(self) -> None:
@@ -95,7 +103,10 @@ class Line:
         now = self._now()
         self.wakes_at = NEVER
         if not self._is_dead:
-            self.relay.tick(now)
+            try:
+                self.relay.tick(now)
+            except (OSError, Damaged) as error:
+                self._cannot_read_journal(error)
             self.pump(now)
 
     def stop(self, why: str) -> None:
@@ -116,8 +127,10 @@ class Line:
             return
         if relay.venue.outbox or (venue is not None and venue.backlog):
             _send(relay.venue, venue)
+            sent_at = self._now()
             if venue is None or not venue.backlog:
-                relay.handed_over(self._now())
+                relay.handed_over(sent_at)
+            relay.ledger.meter.offered_to_venue(sent_at - now)
         if relay.member.outbox or (member is not None and member.backlog):
             _send(relay.member, member)
         is_steady = (
@@ -136,7 +149,7 @@ class Line:
             self._host.wake_at(self, due)
 
     def abort(self, why: str) -> None:
-        """The journal has failed. Drop what it did not record, and log both sides out under recorded numbers."""
+        """The journal has failed. Drop what it lacks, and log both sides out under recorded numbers."""
         relay, now = self.relay, self._now()
         self._is_dead = True
         recorded = self._journal.numbers.get(relay.name, relay.numbers())
@@ -153,6 +166,13 @@ class Line:
                 self._host.close(link)
         self.member = self.venue = None
         self._host.abandon_dial(self)
+
+    def _cannot_read_journal(self, error: OSError | Damaged) -> None:
+        """For a resend or a Reject. Going on would gap-fill over messages that the peer lacks."""
+        self._host.log(self.relay.name, "error", f"the journal cannot be read: {error}")
+        self._host.journal_failed(
+            error if isinstance(error, OSError) else OSError(errno.EIO, "it is damaged")
+        )
 
     def _reconcile(self, now: int) -> None:
         """Bring the sockets into line with the relay's state."""

@@ -54,3 +54,11 @@ def test_a_cancel_of_a_waiting_order_is_answered_by_the_gateway_and_neither_is_s
     link.advance(3)
     assert [(each[11], each[39]) for each in link.member.received] == [("a", "4"), ("pull", "4")]
     assert link.venue.received == []
+
+
+def test_a_list_cancel_withdraws_only_its_own_list(open_link):
+    link = open_link(tps=1, on_excess="queue", queue_ms=9000)
+    link.spend_budget()
+    link.member_sends("35=E|66=L|73=1|11=listed|55=ENI|54=1|38=1|44=14", ORDER.format("a"), "35=K|66=L")
+    link.advance(3)
+    assert (link.member_received(11), link.venue_received(35)) == (["listed"], ["K", "D"])

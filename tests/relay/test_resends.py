@@ -1,6 +1,6 @@
 import pytest
 
-from gateway.relay.resend import MESSAGES_PER_TURN
+from gateway.relay.legs import MESSAGES_PER_TURN
 from tests.support.virtual import ORDER
 from tests.support.wire import busiest_second, stamp
 
@@ -116,7 +116,9 @@ def test_each_run_of_heartbeats_becomes_one_gap_fill(leg, asked, answer, rolled)
     assert all(each[123] == "Y" for each in peer.of_type("4"))
 
 
-@pytest.mark.parametrize("text", ["35=4|123=Y|36=10", "35=4|123=Y|36=7", "35=4|123=Y|36=50", ORDER.format("x")])
+@pytest.mark.parametrize(
+    "text", ["35=4|123=Y|36=10", "35=4|123=Y|36=7", "35=4|123=Y|36=50", ORDER.format("x")]
+)
 def test_a_duplicate_from_before_the_expected_number_is_ignored(leg, text):
     link, peer, _ = leg
     peer.send(*["35=0"] * 8)
@@ -148,13 +150,17 @@ def test_an_order_that_the_gateway_first_sees_in_a_resend_is_new_to_the_venue(op
     assert link.member.take()[0].has("35=2|7=2|16=0")
     texts = (ORDER.format("big").replace("38=100", "38=101"), ORDER.format("a"), ORDER.format("b"))
     link.member_sends(*(again(link, text, seq) for seq, text in enumerate(texts, 2)))
-    assert [(each[11], each[34], each[43], each[122]) for each in link.venue.received] == [("a", "2", None, None)]
+    assert [(each[11], each[34], each[43], each[122]) for each in link.venue.received] == [
+        ("a", "2", None, None)
+    ]
     assert [text.split()[0] for text in link.member_received(58)] == ["fixgate:max_quantity", "fixgate:rate"]
 
 
 @pytest.mark.parametrize("reconnects", [False, True])
 @pytest.mark.parametrize(("seconds", "is_stale"), [(5, False), (5.002, True)])
-def test_an_order_too_old_to_resend_is_refused_but_a_cancel_never_is(open_link, reconnects, seconds, is_stale):
+def test_an_order_too_old_to_resend_is_refused_but_a_cancel_never_is(
+    open_link, reconnects, seconds, is_stale
+):
     link = open_link()
     link.member_sends(ORDER.format("known"), ORDER.format("lost"), CANCEL.format("pull", "known"))
     link.venue_sends(ACK.format("known"))

@@ -75,7 +75,11 @@ def test_a_waiting_cancel_survives_a_restart_and_a_waiting_order_is_refused_once
     link.member_sends(ORDER.format("waits"), CANCEL.format("pull", "spent-2"))
     restart(link)
     link.advance(5)
-    assert (link.venue_received(11), link.member_received(11), rules(link)) == (["pull"], ["waits"], ["stale"])
+    assert (link.venue_received(11), link.member_received(11), rules(link)) == (
+        ["pull"],
+        ["waits"],
+        ["stale"],
+    )
 
 
 def fill_disk(monkeypatch, room):
@@ -101,7 +105,7 @@ def test_a_full_disk_forwards_nothing_and_logs_everyone_out(open_gateway, monkey
     gateway.restart()
     link = gateway.links[0]
     link.log_on()
-    assert (gateway.state.torn is not None) == (room > 0)
+    assert gateway.state.torn is None  # the failed write was taken back
     assert numbered(link.venue.received) == ["A:3"]
     assert numbered(link.member.received) == ["A:3", "2:4"]
     assert link.member.received[1][7] == "2"

@@ -2,6 +2,8 @@
 
 from gateway.config.load import read_settings
 from gateway.fix.sender import Clock
+from gateway.journal.segments import list_segments
+from gateway.relay.halts import Operator, Scope
 from gateway.server.line import Line
 from gateway.server.link import Link
 from gateway.server.state import open_state
@@ -12,6 +14,7 @@ from tests.support.wire import SECOND, Fix, begin_string_of, frame, stamp, take_
 A_TRADING_MORNING = "2024-06-04T09:00:00"  # a Tuesday, 11:00 in Milan
 ORDER = "35=D|11={}|55=ENI|54=1|38=100|40=2|44=14.5"
 ADMINISTRATIVE = set("012345A")
+OPERATOR = Operator("alice", "a drill")
 
 
 class VirtualSocket:
@@ -125,8 +128,22 @@ class VirtualGateway:
         self._start()
 
     def reload(self):
-        settings = self.settings()
-        self.state.relays.reconfigure(settings.sessions, settings.universe, self.time)
+        self.state.reload(self.settings(), OPERATOR, self.time)
+        for name, relay in self.state.relays.by_name.items():
+            self.lines.setdefault(name, Line(relay, self.state.journal, self))
+        self.tick()
+
+    def halt(self, sender=None, instrument=None):
+        reach = self.state.halt(Scope(sender, instrument), OPERATOR, self.time)
+        self.tick()
+        return reach
+
+    def resume(self, sender=None, instrument=None):
+        lifted = self.state.resume(Scope(sender, instrument), OPERATOR, self.time)
+        self.tick()
+        return lifted
+
+    def tick(self):
         for line in self.lines.values():
             line.tick()
         self.settle()
@@ -135,6 +152,12 @@ class VirtualGateway:
         for line in self.lines.values():
             line.stop("the gateway is stopping")
         self.settle()
+
+    def events(self, *kinds):
+        """Those of these kinds that the journal holds, in order."""
+        segments = list_segments(self.state.journal.settings.state_dir)
+        steps = [record for segment in segments for _, record in segment.records() if type(record) is list]
+        return [event for step in steps for event in step[3] if event[0] in kinds]
 
     def connect(self, peer):
         peer.socket = VirtualSocket(peer)

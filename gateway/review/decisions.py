@@ -1,6 +1,6 @@
 """What became of each message that a member sent."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from functools import cache
 from typing import Final
 
@@ -9,7 +9,8 @@ import attrs
 from gateway.fix.dialect import Dialect
 from gateway.fix.message import Message
 from gateway.journal import records
-from gateway.journal.records import Event, Step
+from gateway.journal.records import Event
+from gateway.recordings.recording import value_of
 from gateway.review.reading import Span
 from gateway.rulebook.dialects import load_dialect
 from gateway.text import decode
@@ -30,6 +31,7 @@ def standard() -> Dialect:
 class Decision:
     utc: int
     session: str
+    came_as: int  # its MsgSeqNum(34) from the member; 0 for a cancel of the kill switch
     wire: bytes
     outcome: str
     rule: str | None = None  # that refused it, or else the gravest that it was forwarded in spite of
@@ -45,31 +47,51 @@ class Decision:
         return standard().parser.reparse(self.wire)
 
 
+class Instruments:
+    """The journal's limits tell which instrument a SecurityID stands for."""
+
+    def __init__(self) -> None:
+        self._by_security_id: dict[bytes, str] = {}
+        tags = standard().tags
+        self._tags = (tags.symbol, tags.security_id, tags.leg_symbol, tags.leg_security_id)
+        self._symbol, self._security_id = (b"\x01%d=" % tag for tag in self._tags[:2])
+
+    def learn(self, limits: Event) -> None:
+        if security_id := limits[1][1]:
+            self._by_security_id[security_id] = limits[2]["instrument"]
+
+    def first_in(self, wire: bytes) -> str | None:
+        security_id = value_of(wire, self._security_id)
+        symbol = value_of(wire, self._symbol)
+        return self._by_security_id.get(security_id) or decode(symbol or security_id) or None
+
+    def all_in(self, message: Message) -> set[str]:
+        values = [value for tag, value in message.fields() if tag in self._tags]
+        return {*map(decode, values), *filter(None, map(self._by_security_id.get, values))}
+
+
 class Decisions:
     """Turns events into decisions. A message that waited is shown as the member sent it."""
 
     def __init__(self) -> None:
+        self.instruments = Instruments()
         self._waiting: dict[tuple[str, int], tuple[int, bytes]] = {}
-
-    def read(self, steps: Iterable[Step]) -> Iterator[Decision]:
-        for utc, session, _, events in steps:
-            for event in events:
-                if (decision := self.of(utc, session, event)) is not None:
-                    yield decision
 
     def of(self, utc: int, session: str, event: Event) -> Decision | None:
         kind = event[0]
         if kind == records.FORWARDED:
-            decision, ticket = Decision(utc, session, event[3], FORWARDED), event[4]
+            decision, ticket = Decision(utc, session, event[2], event[3], FORWARDED), event[4]
             if event[5]:
                 decision.warnings = event[5]
                 decision.rule, decision.detail, _ = max(event[5], key=lambda warning: warning[2])
         elif kind in (records.REFUSED, records.VOIDED):
-            decision = Decision(utc, session, event[3], REFUSED, event[4], event[5])
+            decision = Decision(utc, session, event[2], event[3], REFUSED, event[4], event[5])
             ticket = event[1] if kind == records.REFUSED else 0
         else:
             if kind == records.WAITING:
                 self._waiting[session, event[1]] = (utc, event[3])
+            elif kind == records.LIMITS:
+                self.instruments.learn(event)
             return None
         if ticket:
             since, decision.wire = self._waiting.pop((session, ticket), (utc, decision.wire))
@@ -85,25 +107,27 @@ class Query:
     outcome: str | None = None
     instrument: str | None = None
 
-    def covers(self, utc: int, session: str) -> bool:
-        return utc in self.span and (self.sender in (None, session) or session.startswith(f"{self.sender}->"))
+    def has_session(self, session: str) -> bool:
+        return self.sender in (None, session) or session.startswith(f"{self.sender}->")
 
-    def matches(self, decision: Decision) -> bool:
+    def covers(self, utc: int, session: str) -> bool:
+        return utc in self.span and self.has_session(session)
+
+    def matches(self, decision: Decision, instruments: Instruments) -> bool:
         rules = (decision.rule, *(rule for rule, _, _ in decision.warnings))
         return (
             self.outcome in (None, decision.outcome)
             and self.covers(decision.utc, decision.session)
             and not (self.rules and self.rules.isdisjoint(rules))
-            and (self.instrument is None or self.instrument in instruments_in(decision.message()))
+            and (self.instrument is None or self.instrument in instruments.all_in(decision.message()))
         )
-
-
-def instruments_in(message: Message) -> list[str]:
-    tags = standard().tags
-    names = (tags.symbol, tags.security_id, tags.leg_symbol, tags.leg_security_id)
-    return [decode(value) for wanted in names for tag, value in message.fields() if tag == wanted]
 
 
 def name_of(message: Message) -> bytes | None:
     """Its ClOrdID, or what stands for one in a quote or a request for one."""
-    return next(filter(None, map(message.get, standard().id_tags)), None)
+    return next(filter(None, map(message.get, _id_tags())), None)
+
+
+@cache
+def _id_tags() -> tuple[int, ...]:
+    return standard().id_tags

@@ -10,9 +10,10 @@ import attrs
 from gateway.errors import InputError
 from gateway.journal.records import Step
 from gateway.journal.segments import Segment, list_segments
-from gateway.units import DAY, NEVER, utc_date
+from gateway.units import NEVER, SECOND
 
 _SECONDS_BETWEEN_LOOKS: Final = 0.2
+_CLOCK_SLACK: Final = 60 * SECOND  # the wall clock may have been set back
 
 
 @attrs.frozen
@@ -25,13 +26,20 @@ class Span:
 
 
 def segments_in(state_dir: Path, span: Span) -> list[Segment]:
-    """Those of every UTC day that the span touches, and the one that was open as it began."""
+    """Those that were open at any time in the span, and at least one."""
     segments = list_segments(state_dir)
     if not segments:
         raise InputError(f"{state_dir}: there is no journal here; `fixgate run` starts one")
-    first, last = utc_date(max(0, span.since)), utc_date(min(span.until, NEVER - DAY))
-    earlier = sum(segment.day < first for segment in segments)
-    return [segment for segment in segments[max(0, earlier - 1) :] if segment.day <= last]
+    while len(segments) > 1 and span.until < NEVER and _began(segments[-1], 0) > span.until + _CLOCK_SLACK:
+        segments.pop()
+    for first in reversed(range(len(segments)) if span.since else ()):
+        if _began(segments[first], NEVER) < span.since - _CLOCK_SLACK:
+            return segments[first:]
+    return segments
+
+
+def _began(segment: Segment, if_unknown: int) -> int:
+    return int(segment.header().get("created", if_unknown))
 
 
 class Tail:
@@ -46,7 +54,8 @@ class Tail:
         while True:
             # Looked for first: once a later segment exists, this one is complete.
             later = next((each for each in list_segments(self._state_dir) if each > self._segment), None)
-            for self._offset, record in self._segment.records(self._offset):
+            for offset, record in self._segment.records(self._offset):
+                self._offset = offset
                 if type(record) is list:
                     yield record  # type: ignore[misc]
             if later is None:

@@ -1,22 +1,32 @@
-"""One order's whole story: every amendment, cancel, wait, refusal and report, and the limits then in force."""
+"""One order's whole story: every amendment, cancel, wait, refusal and report, and the limits in force."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any, Final
 
 import attrs
 
-from gateway.fix import tags
-from gateway.fix.message import Message
+from gateway.fix.message import SOH, Message
 from gateway.journal import records
 from gateway.journal.records import Event, Step
-from gateway.journal.segments import Segment
+from gateway.journal.segments import Segment, read_steps
+from gateway.recordings.recording import value_of
 from gateway.review.decisions import Decision, Decisions, Query, standard
 
+_REQUESTS: Final = (records.FORWARDED, records.WAITING, records.REFUSED)
 _WIRE_AT: Final = {
-    **dict.fromkeys((records.FORWARDED, records.DELIVERED, records.WAITING), 3),
-    **dict.fromkeys((records.REFUSED, records.VOIDED, records.BOUNCED), 3),
+    **dict.fromkeys((*_REQUESTS, records.DELIVERED, records.VOIDED, records.BOUNCED), 3),
     records.HELD: 2,
 }
+_EVENTS: Final = {
+    records.WAITING: "waiting",
+    records.BOUNCED: "rejected by the venue",
+    records.HELD: "kept for the member",
+}
+_BUSINESS_REJECT_REF_ID: Final = 379
+_NO_ORDER_ID: Final = (None, b"NONE", b"0")
+
+Names = defaultdict[str, set[bytes]]  # by session, since two members may use the same ClOrdID
 
 
 @attrs.frozen
@@ -26,106 +36,109 @@ class Happening:
     event: str
     message: Message
     decision: Decision | None = None
-    in_force: dict[str, Any] | None = None  # the session's settings and the instrument's limits
+    settings: dict[str, Any] | None = None  # the session's, at the time
+    limits: dict[str, str] | None = None  # the instrument's
 
 
-def first_names(segments: list[Segment], name: bytes, query: Query) -> set[bytes]:
+def first_names(segments: list[Segment], name: bytes, query: Query) -> Names:
     """`name`, and those that its order had before it was amended."""
-    original, names = standard().tags.orig_cl_ord_id, {name}
+    names: Names = defaultdict(lambda: {name})
+    tags = standard().tags
+    own, original = b"\x01%d=" % tags.cl_ord_id, b"\x01%d=" % tags.orig_cl_ord_id
     for segment in reversed(segments):
-        steps = (record for _, record in segment.records() if type(record) is list)
         links = [
-            event[3]
-            for utc, session, _, events in steps
-            if query.covers(utc, session)
+            (session, value_of(event[3], own), earlier)
+            for utc, session, _, events in read_steps([segment])
             for event in events
-            if event[0] in (records.FORWARDED, records.REFUSED) and b"\x01%d=" % original in event[3]
+            if event[0] in _REQUESTS and (earlier := value_of(event[3], original))
+            if query.covers(utc, session)
         ]
-        for wire in reversed(links):
-            if _may_name(wire, names):
-                message = standard().parser.reparse(wire)
-                if message.get(standard().tags.cl_ord_id) in names and (earlier := message.get(original)):
-                    names.add(earlier)
+        for session, later, earlier in reversed(links):
+            if later in names[session]:
+                names[session].add(earlier)
     return names
 
 
-def story(steps: Iterable[Step], names: set[bytes], query: Query) -> Iterator[Happening]:
-    teller = _Teller(names, query)
+def story(steps: Iterable[Step], names: Names, query: Query, decisions: Decisions) -> Iterator[Happening]:
+    tellers: dict[str, _Teller] = {}
+    settings: dict[str, dict[str, Any]] = {}
     for utc, session, _, events in steps:
         for event in events:
-            if (happening := teller.tell(utc, session, event)) is not None:
-                yield happening
+            if event[0] == records.CONFIGURED:
+                settings = event[1]
+                for teller in tellers.values():
+                    teller.limits.clear()  # they are recorded again as they are used
+            elif query.has_session(session):
+                if session not in tellers:
+                    tellers[session] = _Teller(session, names[session], decisions)
+                happening = tellers[session].tell(utc, event, settings.get(session))
+                if happening is not None and utc in query.span:
+                    yield happening
 
 
 class _Teller:
-    def __init__(self, names: set[bytes], query: Query) -> None:
-        self._names = set(names)
-        self._query = query
-        self._decisions = Decisions()
-        self._settings: dict[str, dict[str, Any]] = {}
-        self._limits: dict[tuple[str, tuple[bytes | None, ...]], dict[str, Any]] = {}
-        self._sent: dict[tuple[str, int], Message] = {}
-        self._instrument: dict[str, tuple[bytes | None, ...]] = {}
+    """For one session."""
 
-    def tell(self, utc: int, session: str, event: Event) -> Happening | None:
-        kind, decision = event[0], self._decisions.of(utc, session, event)
-        if kind == records.CONFIGURED:
-            self._settings = event[1]
-        elif kind == records.LIMITS:
-            self._limits[session, tuple(event[1])] = event[2]
-        elif kind == records.RESENT and (session, event[1]) in self._sent:
-            return Happening(utc, session, "resent", self._sent[session, event[1]])
+    def __init__(self, session: str, names: set[bytes], decisions: Decisions) -> None:
+        self.limits: dict[tuple[bytes | None, ...], dict[str, str]] = {}
+        self._session = session
+        self._names = names
+        self._order_ids: set[bytes] = set()
+        self._decisions = decisions
+        self._sent: dict[int, Message] = {}
+        self._instrument: tuple[bytes | None, ...] = ()
+
+    def tell(self, utc: int, event: Event, settings: dict[str, Any] | None) -> Happening | None:
+        kind, session = event[0], self._session
+        decision = self._decisions.of(utc, session, event)
+        if kind == records.LIMITS:
+            self.limits[tuple(event[1])] = event[2]
         elif kind == records.RESET:
-            self._sent = {key: each for key, each in self._sent.items() if key[0] != session}
-        if kind not in _WIRE_AT or not self._query.covers(utc, session):
-            return None
-        message = self._if_ours(event[_WIRE_AT[kind]])
+            self._sent.clear()
+        elif kind == records.RESENT and event[1] in self._sent:
+            return Happening(utc, session, "resent", self._sent[event[1]])
+        message = self._if_ours(event[_WIRE_AT[kind]], kind in _REQUESTS) if kind in _WIRE_AT else None
         if message is None:
             return None
         if kind == records.FORWARDED:
-            self._sent[session, event[1]] = message
-        if decision is not None:
-            return Happening(
-                utc, session, decision.outcome, message, decision, self._in_force(session, message)
-            )
-        words = {
-            records.WAITING: "waiting",
-            records.BOUNCED: "rejected by the venue",
-            records.HELD: "kept for the member",
-            records.DELIVERED: "reported by the venue" if event[2] else "answered by the gateway",
-        }
-        return Happening(utc, session, words[kind], message)
+            self._sent[event[1]] = message
+        if kind == records.DELIVERED:
+            what = "reported by the venue" if event[2] else "answered by the gateway"
+        else:
+            what = decision.outcome if decision else _EVENTS[kind]
+        if decision is None and kind != records.WAITING:
+            return Happening(utc, session, what, message)
+        return Happening(utc, session, what, message, decision, settings, self._limits_for(message))
 
-    def _if_ours(self, wire: bytes) -> Message | None:
-        if not _may_name(wire, self._names):
+    def _if_ours(self, wire: bytes, is_request: bool) -> Message | None:
+        if not (_may_hold(wire, self._names) or _may_hold(wire, self._order_ids)):
             return None
         dialect = standard()
-        message = dialect.parser.reparse(wire)
-        naming = (*dialect.id_tags, dialect.tags.orig_cl_ord_id, _BUSINESS_REJECT_REF_ID)
-        if not any(tag in naming and value in self._names for tag, value in message.fields()):
+        message, tags = dialect.parser.reparse(wire), dialect.tags
+        name, earlier, order_id = map(message.get, (tags.cl_ord_id, tags.orig_cl_ord_id, tags.order_id))
+        follows_on = earlier in self._names or (
+            order_id in self._order_ids and (earlier if is_request else name) is None
+        )
+        naming = (*dialect.id_tags, _BUSINESS_REJECT_REF_ID)
+        if not (follows_on or any(tag in naming and value in self._names for tag, value in message.fields())):
             return None
-        if (
-            message.get(dialect.tags.orig_cl_ord_id) in self._names
-            and message.type not in tags.ADMINISTRATIVE
-        ):
-            self._names.add(message.get(dialect.tags.cl_ord_id) or b"")
+        if follows_on and name:
+            self._names.add(name)
+        if order_id and order_id not in _NO_ORDER_ID:
+            self._order_ids.add(order_id)
         return message
 
-    def _in_force(self, session: str, message: Message) -> dict[str, Any]:
+    def _limits_for(self, message: Message) -> dict[str, str] | None:
         """An amendment need not name its instrument, so the order's stands."""
         identity = standard().identity.pick(message)
         for each in (identity, (None, *identity[1:])):  # some dialects take no notice of Symbol(55)
-            if (session, each) in self._limits:
-                self._instrument[session] = each
+            if each in self.limits:
+                self._instrument = each
                 break
-        limits = self._limits.get((session, self._instrument.get(session, ())), {})
-        return self._settings.get(session, {}) | limits
+        return self.limits.get(self._instrument)
 
 
-_BUSINESS_REJECT_REF_ID: Final = 379
-
-
-def _may_name(wire: bytes, names: set[bytes]) -> bool:
-    if len(names) < 8:
-        return any(name in wire for name in names)
-    return not names.isdisjoint(field.partition(b"=")[2] for field in wire.split(b"\x01"))
+def _may_hold(wire: bytes, values: set[bytes]) -> bool:
+    if len(values) < 8:
+        return any(wire.find(b"=%b\x01" % value) >= 0 for value in values)
+    return not values.isdisjoint(field.partition(b"=")[2] for field in wire.split(SOH))

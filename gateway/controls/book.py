@@ -91,13 +91,16 @@ class Book:
                     twin.duplicates += 1
                 else:
                     self._open(entry, name, request.spec.size).sent = sent
-            elif kind is Kind.AMEND and (order := self.target(entry)) is not None:
-                # Some venues let an order keep its ClOrdID through an amendment.
-                if order in self.working and self._by_name.setdefault(name, order) is order:
-                    terms = self.asked(entry, order)
-                    if order.amendments and name in order.amendments:
-                        terms = terms.over(order.amendments[name].terms)
-                    order.amend(name, Amendment(terms, entry.orig_cl_ord_id, sent))
+            elif kind is Kind.AMEND and (order := self.target(entry)) is not None and order in self.working:
+                self._amend(order, entry, name, sent)
+
+    def _amend(self, order: Order, entry: Entry, name: bytes, sent: bool) -> None:
+        # Some venues let an order keep its ClOrdID through an amendment.
+        if self._by_name.setdefault(name, order) is order:
+            terms = self.asked(entry, order)
+            if order.amendments and name in order.amendments:
+                terms = terms.over(order.amendments[name].terms)
+            order.amend(name, Amendment(terms, entry.orig_cl_ord_id, sent))
 
     def mark_sent(self, request: Request) -> None:
         for entry in request.entries:

@@ -69,19 +69,40 @@ def filled(order: Order) -> Decimal:
 
 
 def _pack_terms(terms: Terms) -> tuple[Any, ...]:
-    numbers = (terms.quantity, terms.price, terms.displayed, terms.stop_price)
     return (
         terms.identity,
         terms.direction,
-        *(None if each is None else f"{each:f}" for each in numbers),
+        _text(terms.quantity),
+        _text(terms.price),
+        _text(terms.displayed),
+        _text(terms.stop_price),
         terms.at_market,
     )
 
 
-def _unpack_terms(packed: list[Any]) -> Terms:
-    identity, direction, *numbers, at_market = packed
-    quantity, price, displayed, stop_price = (None if each is None else Decimal(each) for each in numbers)
-    return Terms(tuple(identity), direction, quantity, price, displayed, at_market, stop_price)
+def _text(number: Decimal | None) -> str | None:
+    return None if number is None else str(number)
+
+
+class _Numbers(dict[str | None, Decimal | None]):
+    """Orders repeat a few quantities and prices, so each is read once and shared."""
+
+    def __missing__(self, text: str | None) -> Decimal | None:
+        number = self[text] = None if text is None else Decimal(text)
+        return number
+
+
+def _unpack_terms(packed: list[Any], numbers: _Numbers) -> Terms:
+    identity, direction, quantity, price, displayed, stop, at_market = packed
+    return Terms(
+        tuple(identity),
+        direction,
+        numbers[quantity],
+        numbers[price],
+        numbers[displayed],
+        at_market,
+        numbers[stop],
+    )
 
 
 def pack_order(order: Order) -> tuple[Any, ...]:
@@ -90,19 +111,20 @@ def pack_order(order: Order) -> tuple[Any, ...]:
     ]
     legs = [(identity, str(each)) for identity, each in order.legs] if order.legs else None
     return (
-        *(order.name, _pack_terms(order.terms), order.side, order.good_past_today, amendments or None, legs),
-        *(order.first_name, order.sent, order.order_id, order.status, order.filled, order.average_price),
+        order.name, _pack_terms(order.terms), order.side, order.good_past_today, amendments or None, legs,
+        order.first_name, order.sent, order.order_id, order.status, order.filled, order.average_price,
         order.duplicates,
-    )
+    )  # fmt: skip
 
 
 def unpack_orders(packed: list[list[Any]]) -> Iterator[Order]:
-    for name, terms, side, good_past_today, amendments, legs, *rest in packed:
-        order = Order(name, _unpack_terms(terms), side, good_past_today)
-        order.first_name, order.sent, order.order_id, order.status, *rest = rest
-        order.filled, order.average_price, order.duplicates = rest
+    numbers = _Numbers()
+    for each in packed:
+        order = Order(each[0], _unpack_terms(each[1], numbers), each[2], each[3])
+        amendments, legs, order.first_name, order.sent, order.order_id = each[4:9]
+        order.status, order.filled, order.average_price, order.duplicates = each[9:]
         for new_name, new_terms, amends, sent in amendments or ():
-            order.amend(new_name, Amendment(_unpack_terms(new_terms), amends, sent))
+            order.amend(new_name, Amendment(_unpack_terms(new_terms, numbers), amends, sent))
         if legs:
-            order.legs = [(tuple(identity), Decimal(each)) for identity, each in legs]
+            order.legs = [(tuple(identity), Decimal(ratio)) for identity, ratio in legs]
         yield order

@@ -1,6 +1,7 @@
 """Connections that have not yet logged on: who may try, for how long, and which line they are for."""
 
 import ipaddress
+import resource
 import socket
 import ssl
 from collections.abc import Callable
@@ -30,10 +31,11 @@ class Door:
     ) -> None:
         self._lines_on = lines_on
         self._log = log
-        self._waiting: dict[trio.CancelScope, None] = {}
+        self._waiting: dict[trio.CancelScope, None] = {}  # oldest first
 
     async def serve(self, listener: socket.socket, address: Address, nursery: trio.Nursery) -> None:
         with listener:
+            port = Address(*listener.getsockname()[:2])
             while True:
                 await trio.lowlevel.wait_readable(listener)
                 try:
@@ -41,15 +43,15 @@ class Door:
                 except (BlockingIOError, ConnectionError):
                     continue
                 except OSError as error:
-                    self._log("", "error", f"cannot accept on {address}: {sockets.why_failed(error)}")
+                    self._log("", "error", f"cannot accept on {port}: {sockets.why_failed(error)}")
                     self._make_room()
                     await trio.sleep(0.01)
                     continue
-                if len(self._waiting) >= MAX_NOT_LOGGED_ON:
+                if len(self._waiting) >= _most_waiting():
                     self._make_room()
                 scope = trio.CancelScope(deadline=trio.current_time() + LOGON_SECONDS)
                 self._waiting[scope] = None
-                nursery.start_soon(self._admit, sock, Address(*peer[:2]), address, scope)
+                nursery.start_soon(self._admit, sock, Address(*peer[:2]), address, port, scope)
 
     def _make_room(self) -> None:
         """The oldest goes, so that idle connections cannot keep a member out."""
@@ -59,8 +61,9 @@ class Door:
             oldest.cancel()
 
     async def _admit(
-        self, sock: socket.socket, peer: Address, address: Address, scope: trio.CancelScope
+        self, sock: socket.socket, peer: Address, address: Address, port: Address, scope: trio.CancelScope
     ) -> None:
+        """`address` is as configured, and `port` as bound."""
         link, line = Link(sock), None
         try:
             with scope:
@@ -70,7 +73,7 @@ class Door:
                 return
             why = f"not logged on in {LOGON_SECONDS} s"
             if scope not in self._waiting:
-                why = f"over {MAX_NOT_LOGGED_ON} connections were waiting to log on"
+                why = f"too many connections were waiting to log on; the limit is {_most_waiting()}"
         except PeerError as error:
             why = str(error)
         except (EOFError, ssl.SSLEOFError):
@@ -81,7 +84,7 @@ class Door:
             self._waiting.pop(scope, None)
             if line is None:
                 link.socket.close()
-        self._log("", "warning", f"turned away {peer} on {address}: {why}")
+        self._log("", "warning", f"turned away {peer} on {port}: {why}")
 
     async def _greet(
         self, link: Link, sock: socket.socket, peer: Address, address: Address
@@ -132,6 +135,12 @@ async def first_message(link: Link, framer: Framer) -> tuple[Message, bytes]:
     if message.type != tags.LOGON:
         raise PeerError(f"its first message is of type {quoted(message.type)}, not a Logon")
     return message, bytes(data)
+
+
+def _most_waiting() -> int:
+    """Strangers must never take the descriptors that the journal and the sessions need."""
+    open_files = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
+    return MAX_NOT_LOGGED_ON if open_files < 0 else min(MAX_NOT_LOGGED_ON, open_files // 4)
 
 
 def _allows(settings: SessionSettings, peer: Address) -> bool:

@@ -36,6 +36,8 @@ def events_in(state_dir):
 
 
 def flip(path, offset):
-    data = bytearray(path.read_bytes())
-    data[offset] ^= 0x40
-    path.write_bytes(data)
+    with path.open("r+b") as file:  # in place, since a gateway may be appending
+        file.seek(offset)
+        byte = file.read(1)[0]
+        file.seek(offset)
+        file.write(bytes([byte ^ 0x40]))

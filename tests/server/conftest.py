@@ -5,6 +5,7 @@ import time
 import pytest
 
 from tests.server.engine import Member, Venue
+from tests.server.forked import Forked
 from tests.support.process import PATIENCE, Running, write_config
 from tests.support.virtual import ORDER, session_table
 
@@ -32,6 +33,11 @@ class Floor:
     def start(self, **top):
         self.config = write_config(self.folder, *self.sessions, **top)
         self.gateway = self._cleanup.enter_context(Running("run", self.config))
+        return self.gateway
+
+    def prepare_forks(self):
+        self.config = write_config(self.folder, *self.sessions)
+        self.gateway = self._cleanup.enter_context(contextlib.closing(Forked(self.config)))
         return self.gateway
 
     def turn(self):

@@ -15,7 +15,7 @@ REPORT = "35=8|37=V-{0}|11={0}|17={1}|150=0|39=0|55=ENI|54=1|38=100|151=100|14=0
 
 
 class Engine:
-    """It keeps its numbers across connections, asks for gaps, and resends. A number used twice fails the test."""
+    """It keeps its numbers across connections, asks for gaps, and resends. A number used twice fails."""
 
     def __init__(self, ours, theirs):
         self.header = {"49": ours, "56": theirs}

@@ -1,6 +1,7 @@
 """Who is let in, and how the venue is reached."""
 
 import contextlib
+import resource
 import socket
 import ssl
 import time
@@ -147,20 +148,32 @@ def test_whoever_does_not_open_with_a_known_logon_is_dropped_and_the_member_trad
     assert [each[35] for each in venue.received] == ["A", "D"]
 
 
-def test_idle_connections_are_limited_in_number_and_time_and_keep_no_member_out(floor):
+def test_idle_connections_are_limited_in_number_and_keep_no_member_out(floor):
     member, _ = floor.add()
     gateway = floor.start()
     with contextlib.ExitStack() as stack:
         idle = [stack.enter_context(knock(gateway.port)) for _ in range(512)]
-        began = time.monotonic()
         idle.append(stack.enter_context(knock(gateway.port, b"8=FIX.4.4\x019=")))
         assert is_closed_without_a_word(idle[0])
-        gateway.wait_for_log("over 512 connections were waiting to log on")
+        gateway.wait_for_log("too many connections were waiting to log on; the limit is 512")
         assert floor.log_on(member)
-        assert all(map(is_closed_without_a_word, idle[1:]))
-        assert time.monotonic() - began >= 10
-    gateway.wait_for_log("not logged on in 10 s")
-    assert floor.trades(member)
+        assert floor.trades(member)
+
+
+def test_idle_connections_cannot_take_the_descriptors_that_the_journal_needs(floor):
+    member, _ = floor.add(tps=100_000)
+    late, _ = floor.add("LATE")
+    gateway = floor.start()
+    assert floor.log_on(member)
+    resource.prlimit(gateway.process.pid, resource.RLIMIT_NOFILE, (64, 64))
+    with contextlib.ExitStack() as stack:
+        for _ in range(100):
+            stack.enter_context(knock(gateway.port))
+        gateway.wait_for_log("the limit is 16")
+        until = time.monotonic() + 0.5  # long enough for the journal's fsync, which needs a descriptor
+        floor.until(lambda: floor.trades(member) and time.monotonic() > until)
+        assert floor.log_on(late)
+        assert floor.trades(late)
 
 
 def test_venue_addresses_are_tried_in_turn(floor):

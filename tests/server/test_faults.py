@@ -5,7 +5,7 @@ import resource
 import time
 from collections import Counter
 
-from tests.journal.files import flip, segments_in
+from tests.journal.files import flip, records_in, segments_in
 from tests.support.process import fixgate
 from tests.support.virtual import ORDER
 from tests.support.wire import SECOND, utc
@@ -37,8 +37,9 @@ def test_fifty_kills_under_load_lose_nothing_double_nothing_and_keep_the_budget(
     member, venue = floor.add(
         tps=budget, on_excess="queue", queue_ms=150, resend_max_age_ms=700, reset="never"
     )
+    gateway = floor.prepare_forks()
     for life in range(50):
-        gateway = floor.start()
+        gateway.start()
         member.connect(gateway.port)
         if life % 5:  # the others die somewhere in the Logon
             floor.until(lambda: member.logged_on)
@@ -54,12 +55,12 @@ def test_fifty_kills_under_load_lose_nothing_double_nothing_and_keep_the_budget(
             venue.close()
         floor.until_all_have_gone()
 
-    floor.start()
+    gateway.start()
     assert floor.log_on(member)
     refused = settle_and_account(floor, member, venue)
     assert min(len(refused), len(venue.business)) > 3 * budget
 
-    # From one order's SendingTime to another's arrival: however late this test reads, that is never too short.
+    # From one order's SendingTime to another's arrival: however late this test reads, it is never too short.
     arrivals = venue.of_type("D")
     spans = [last.at - sent_at(first) for first, last in zip(arrivals, arrivals[budget:], strict=False)]
     assert min(spans) >= SECOND
@@ -156,3 +157,20 @@ def test_a_torn_end_is_reported_and_damage_stops_the_start_until_it_is_repaired(
     floor.start()
     assert floor.log_on(member)
     assert floor.trades(member)
+
+
+def test_damage_found_by_a_resend_logs_both_out(floor):
+    member, venue = floor.add()
+    gateway = floor.start()
+    assert floor.log_on(member)
+    assert floor.trades(member)
+    assert floor.trades(member)
+    (segment,) = segments_in(floor.state_dir)
+    offset = next(at for at, record in records_in(segment).items() if "'delivered'" in str(record))
+    flip(segment, offset + 20)
+    member.send("35=2|7=1|16=0")
+    floor.until_all_have_gone()
+    assert gateway.wait() != 0
+    assert f"{segment.name}: the record at offset {offset} is damaged" in gateway.log
+    assert member.received[-1][35] == venue.received[-1][35] == "5"
+    assert member.of_type("4") == []

@@ -37,9 +37,8 @@ def run(arguments: argparse.Namespace) -> None:
         print_json(result)
         return
     say(f"{arguments.config} is valid.")
-    say(
-        f"Rulebook as of {result['as_of']}, up to {rulebook.editions[-1]}; {counted(result['instruments'], 'instrument')}."
-    )
+    instruments = counted(result["instruments"], "instrument")
+    say(f"Rulebook as of {result['as_of']}, up to {rulebook.editions[-1]}; {instruments}.")
     for session in result["sessions"]:
         say()
         print(table(("", ""), _rows(session)))

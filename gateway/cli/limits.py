@@ -55,9 +55,8 @@ def run(arguments: argparse.Namespace) -> None:
         if reference
         else "no reference price"
     )
-    say(
-        f"{limits.key}: {limits.class_name or 'no class'} on {limits.market or 'no market'}, {priced}, as of {as_of}"
-    )
+    kind = f"{limits.class_name or 'no class'} on {limits.market or 'no market'}"
+    say(f"{limits.key}: {kind}, {priced}, as of {as_of}")
     say()
     print(
         table(("Limit", "Value", "Source"), [(row.label, row.shown, row.source) for row in rows if row.shown])

@@ -41,6 +41,14 @@ class Grid:
         return row[-1] if later_expiry else row[bisect.bisect_left(self.days_up_to, days)]
 
 
+@attrs.frozen(eq=False)
+class Row:
+    """A line of a table: its figures hold for an instrument that meets all of its conditions."""
+
+    conditions: list[tuple[str, Any]]
+    figures: dict[str, Any]
+
+
 @attrs.frozen
 class Figure:
     """One value and where it is written. None means that the guide says the limit does not apply."""
@@ -67,6 +75,11 @@ class Rulebook:
     # Of every edition, in force or not: a name is not a mistake for being too new.
     class_names: frozenset[str]
     equity_markets: frozenset[str]
+
+    @property
+    def choices(self) -> dict[str, frozenset[str]]:
+        """What the instrument file's columns may hold."""
+        return {"class_name": self.class_names}
 
 
 def load_rulebook(as_of: date, extra_editions: Sequence[Path] = ()) -> Rulebook:
@@ -153,11 +166,16 @@ def _grid(table: Table) -> Grid:
     return Grid(strikes, days, apart, cells)
 
 
-def _rows(table: Table, key: str) -> list[dict[str, Any]]:
-    rows = table.tables(key)
-    for row in rows:
-        row.allow(*_ROW_READERS)
-    return [{name: _ROW_READERS[name](row, name) for name in row} for row in rows]
+def _rows(table: Table, key: str) -> list[Row]:
+    return [_row(each) for each in table.tables(key)]
+
+
+def _row(table: Table) -> Row:
+    table.allow(*_ROW_CONDITIONS, *_ROW_FIGURES)
+    return Row(
+        [(name, read(table, name)) for name, read in _ROW_CONDITIONS.items() if name in table],
+        {name: read(table, name) for name, read in _ROW_FIGURES.items() if name in table},
+    )
 
 
 def _times(table: Table, key: str) -> tuple[time, ...]:
@@ -165,11 +183,11 @@ def _times(table: Table, key: str) -> tuple[time, ...]:
 
 
 _Reader = Callable[[Table, str], Any]
-_ROW_READERS: Final[dict[str, _Reader]] = {
+_ROW_CONDITIONS: Final[dict[str, _Reader]] = {
+    "underlying_type": Table.text,
     **dict.fromkeys(("price_up_to", "days_up_to", "leverage_up_to", "leverage"), Table.amount),
-    **dict.fromkeys(("underlying_type", "like"), Table.text),
-    **dict.fromkeys(("x", "y", "z"), _band),
 }
+_ROW_FIGURES: Final[dict[str, _Reader]] = {"like": Table.text, **dict.fromkeys(("x", "y", "z"), _band)}
 _READERS: Final[dict[str, _Reader]] = {
     **dict.fromkeys(("x", "y", "z", "evening_x", "evening_y", "evening_z"), _band),
     **dict.fromkeys(

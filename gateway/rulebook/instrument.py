@@ -1,6 +1,6 @@
 """One instrument, as its row in the instrument file describes it."""
 
-from datetime import date
+from datetime import date, time
 from decimal import Decimal
 from typing import Final
 
@@ -48,6 +48,17 @@ class Instrument:
     expiry_rank: int | None = None
     position: Decimal = ZERO
     open_interest: Decimal | None = None
+    role: str | None = None
+    daily_turnover: Decimal | None = None
+    underlying_region: str | None = None
+    min_quote_quantity: Decimal | None = None
+    min_quote_value: Decimal | None = None
+    max_spread_percent: Decimal | None = None
+    max_spread_points: Decimal | None = None
+    min_presence_percent: Decimal | None = None
+    quoting_hours: tuple[time, time] | None = None
+    restore_seconds: int | None = None
+    stress_relief: bool | None = None
 
     @property
     def name(self) -> str:

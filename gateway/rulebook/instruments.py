@@ -1,17 +1,17 @@
 """The instrument file: one row for each instrument that the firm trades."""
 
 from collections.abc import Iterator, Sequence
+from operator import getitem, itemgetter
 from pathlib import Path
-from typing import Any
 
 from gateway.errors import InputError, suggest
 from gateway.rulebook import notation
 from gateway.rulebook.collector import collector_paused
-from gateway.rulebook.columns import FIELDS, NUMBERS, CellReader
+from gateway.rulebook.columns import DEFAULTS, FIELDS, NUMBERS, BadCell, CellReader, heading
 from gateway.rulebook.editions import Rulebook
 from gateway.rulebook.instrument import Instrument
 from gateway.rulebook.sheets import Cell, Sheet, open_sheet
-from gateway.rulebook.standing_data import is_xml, read_standing_data
+from gateway.rulebook.standing_data import Listing, is_xml, read_standing_data
 from gateway.tables import read_bytes
 from gateway.text import quoted
 
@@ -19,26 +19,26 @@ from gateway.text import quoted
 def load_instruments(paths: Sequence[Path], rulebook: Rulebook) -> list[Instrument]:
     """Standing data adds its identifiers and decimals to the rows with the same ISIN."""
     rows: list[Instrument] = []
-    standing: list[Instrument] = []
-    for path in paths:
-        content = read_bytes(path)
-        if is_xml(content):
-            standing += [Instrument(str(path), **fields) for fields in read_standing_data(path, content)]
-        else:
-            with collector_paused():
+    standing: list[Listing] = []
+    with collector_paused():
+        for path in paths:
+            content = read_bytes(path)
+            if is_xml(content):
+                standing += read_standing_data(path, content)
+            else:
                 rows += _SheetReader(path, content, rulebook).instruments()
-    return _with_standing_data(rows, standing)
+        return _with_standing_data(rows, standing) if standing else rows
 
 
-def _with_standing_data(rows: list[Instrument], standing: list[Instrument]) -> list[Instrument]:
+def _with_standing_data(rows: list[Instrument], standing: list[Listing]) -> list[Instrument]:
     by_id = {row.security_id: row for row in rows if row.security_id}
-    listings: dict[str | None, list[Instrument]] = {}
+    listings: dict[str | None, list[Listing]] = {}
     for listing in standing:
         listings.setdefault(listing.isin, []).append(listing)
     for row in rows:
         found = listings.get(row.isin, []) if row.isin and not row.security_id else []
         if len(found) > 1:
-            choices = " or ".join(str(listing.security_id) for listing in found[:5])
+            choices = " or ".join(listing.security_id for listing in found[:5])
             raise InputError(
                 f"{row.place}: {found[0].file} lists {row.isin} more than once; set security_id to {choices}"
             )
@@ -46,9 +46,9 @@ def _with_standing_data(rows: list[Instrument], standing: list[Instrument]) -> l
             row.security_id = found[0].security_id
             by_id[str(row.security_id)] = row
     for listing in standing:
-        known = by_id.get(str(listing.security_id))
+        known = by_id.get(listing.security_id)
         if known is None:
-            rows.append(listing)
+            rows.append(Instrument(**listing._asdict()))
             continue
         for column in ("isin", "price_decimals", "quantity_decimals"):
             ours, theirs = getattr(known, column), getattr(listing, column)
@@ -71,29 +71,36 @@ class _SheetReader:
         self._rows = [row for row in self._sheet.rows if row[1].count("") < len(row[1])]
         self._headed = max(at for at, name in enumerate(header, 1) if name)
         self._usual_width = max(len(header), min((len(cells) for _, cells in self._rows), default=0))
-        self._cells = CellReader(rulebook.class_names, self._decimal_mark())
         self._underlying_types = {
-            name: {row["underlying_type"] for row in figures["rows"].value if "underlying_type" in row}
+            name: {
+                kind
+                for row in figures["rows"].value
+                for key, kind in row.conditions
+                if key == "underlying_type"
+            }
             for name, figures in rulebook.classes.items()
             if "rows" in figures
         }
 
     def instruments(self) -> Iterator[Instrument]:
-        # Most columns hold few distinct values, and each is read once.
-        columns: list[tuple[int, str, dict[Cell, object]]] = [(at, field, {}) for at, field in self._columns]
-        file = str(self._path)
+        reader = CellReader(self._rulebook.choices, self._decimal_mark())
+        fields = [field for _, field in self._columns]
+        columns = [reader.column(field) for field in fields]
+        known_cells = itemgetter(*(at for at, _ in self._columns))
+        # Instrument's arguments, picked from the line's number, its cells' values and the defaults.
+        defaults = DEFAULTS | {"file": str(self._path)}
+        arguments = itemgetter(*map(["line", *fields, *defaults].index, defaults))
         self._rows.reverse()
         while self._rows:  # each row's cells are freed as it is read
             line, cells = self._rows.pop()
-            self._check_width(line, cells)
-            fields: dict[str, Any] = {}
-            for at, field, seen in columns:
-                if at < len(cells) and (cell := cells[at]) != "":
-                    if cell not in seen:
-                        seen[cell] = self._read(line, field, cell)
-                    if seen[cell] is not None:
-                        fields[field] = seen[cell]
-            instrument = Instrument(file, line, **fields)
+            if len(cells) > self._headed:
+                self._check_width(line, cells)
+            cells += [""] * (self._headed - len(cells))
+            try:
+                values = (line, *map(getitem, columns, known_cells(cells)), *defaults.values())
+            except BadCell as problem:
+                raise self._error(line, str(problem)) from None
+            instrument = Instrument(*arguments(values))
             self._check(instrument)
             yield instrument
 
@@ -109,7 +116,7 @@ class _SheetReader:
             )
         for name, field in FIELDS.items():
             if sheet.header.count(name) > 1:
-                raise self._error(sheet.header_line, f'two columns are "{_heading(field)}"; remove one')
+                raise self._error(sheet.header_line, f'two columns are "{heading(field)}"; remove one')
         return sheet
 
     def _decimal_mark(self) -> str | None:
@@ -120,15 +127,9 @@ class _SheetReader:
         # Where the comma is the decimal mark, spreadsheets do not part cells with it.
         return "." if not marks and self._sheet.delimiter == "," else None
 
-    def _read(self, line: int, field: str, cell: Cell) -> object:
-        try:
-            return self._cells.read(field, cell)
-        except ValueError as error:
-            raise self._error(line, f"{_heading(field)} {quoted(str(cell))} {error}") from None
-
     def _check_width(self, line: int, cells: list[Cell]) -> None:
         delimiter = self._sheet.delimiter
-        if not delimiter or len(cells) <= self._headed:
+        if not delimiter:
             return
         if any(cells[len(self._sheet.header) :]) or (delimiter == "," and self._splits_a_number(cells)):
             raise self._error(
@@ -138,7 +139,7 @@ class _SheetReader:
             )
 
     def _splits_a_number(self, cells: list[Cell]) -> bool:
-        """14,5 without quotes moves every later cell along, though the last may be empty or have no heading."""
+        """14,5 without quotes moves every later cell along, though the last may be empty or unheaded."""
         return (len(cells) > self._usual_width or str(cells[self._headed]).isdigit()) and any(
             str(cells[at])[-1:].isdigit() and str(cells[at + 1])[:1].isdigit() for at in self._numbers
         )
@@ -161,7 +162,3 @@ class _SheetReader:
 
     def _error(self, line: int, problem: str) -> InputError:
         return InputError(f"{self._path} line {line}: {problem}")
-
-
-def _heading(field: str) -> str:
-    return "class" if field == "class_name" else field

@@ -43,6 +43,7 @@ def price_limits(reference: Decimal | None, x: Band | None, y: Band | None, z: B
 
 @attrs.define(eq=False)
 class Underlying:
+    name: str
     price: Decimal | None = None  # at the last refresh of the at-the-money strikes
 
 
@@ -54,7 +55,7 @@ class Chain:
     strikes: list[Decimal] = attrs.Factory(list)
 
     def distance(self, option: Instrument, underlying_price: Decimal) -> int:
-        """Strikes from the one at the money, which is the nearest (the lower, in a tie). In the money is positive."""
+        """Strikes in the money; negative, out of it. At the money is the nearest, or in a tie the lower."""
         assert option.strike is not None
         if option.strike_step is not None:
             steps = EXACT.divide(underlying_price - option.strike, option.strike_step)
@@ -74,7 +75,6 @@ class OptionPlace:
     chain: Chain
     days: int
     later_expiry: bool
-    placed: bool = False
     placed_at: Decimal | None = None  # the underlying's price when the cell was last found
 
 
@@ -92,7 +92,7 @@ class Limits:
     class_name: str | None
     market: str | None
     figures: Figures  # as the rulebook has them, with their sources
-    _prices: PriceLimits
+    _prices: PriceLimits | None = None
     evening_prices: PriceLimits | None = None
     schedule: Schedule | None = None
     euros_per_point: Decimal | None = None  # an order's value is this, times quantity, times price
@@ -109,21 +109,29 @@ class Limits:
 
     @property
     def prices(self) -> PriceLimits:
-        """An option finds its cell when first asked, so that a refresh does not walk every series."""
-        place = self.option
-        if place is not None and not (place.placed and place.placed_at is place.chain.underlying.price):
-            self._place_option(place)
-        return self._prices
+        """Worked out when first asked, so that no load or refresh of the strikes has to do it for all."""
+        prices, place = self._prices, self.option
+        if prices is None or (place is not None and place.placed_at is not place.chain.underlying.price):
+            prices = self._prices = self.price_limits("")
+            if place is not None:
+                place.placed_at = place.chain.underlying.price
+        return prices
 
-    def _place_option(self, place: OptionPlace) -> None:
-        instrument, underlying_price = self.instrument, place.chain.underlying.price
-        distance = instrument.strike_distance
-        if distance is None:
-            assert underlying_price is not None
-            distance = place.chain.distance(instrument, underlying_price)
-        x, y, z = (
-            value.band(distance, place.days, place.later_expiry) if isinstance(value, Grid) else value
-            for value in (self.figures[key].value if key in self.figures else None for key in "xyz")
-        )
-        self._prices = price_limits(instrument.reference_price, x, y, z)
-        place.placed, place.placed_at = True, underlying_price
+    def price_limits(self, prefix: str) -> PriceLimits:
+        x, y, z = (self._band(prefix + name) for name in "xyz")
+        return price_limits(self.instrument.reference_price, x, y, z)
+
+    def strike_distance(self, underlying_price: Decimal | None) -> int:
+        if self.instrument.strike_distance is not None:
+            return self.instrument.strike_distance
+        assert self.option is not None
+        assert underlying_price is not None
+        return self.option.chain.distance(self.instrument, underlying_price)
+
+    def _band(self, name: str) -> Band | None:
+        band: Band | Grid | None = self.figures[name].value if name in self.figures else None
+        if not isinstance(band, Grid):
+            return band
+        if (place := self.option) is None:
+            return None
+        return band.band(self.strike_distance(place.chain.underlying.price), place.days, place.later_expiry)

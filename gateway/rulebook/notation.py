@@ -1,15 +1,20 @@
 """Numbers and dates as desks write them. What could be read two ways is a ValueError, never a guess."""
 
+import contextlib
 import re
 from collections.abc import Iterable
-from datetime import date
+from datetime import date, time
 from decimal import Decimal
 from typing import Final
 
 from gateway.units import MAX_DIGITS
 
 _DECORATION: Final = re.compile(r"^(?:EUR|€)\s*|\s*(?:EUR|€|%)$|(?<=\d)[\s'\u2019_](?=\d{3}(?!\d))")
-_PLAIN: Final = re.compile(r"[0-9]+(?:\.[0-9]+)?")
+_PLAIN: Final = {
+    ".": re.compile(r"[0-9]+(?:\.[0-9]+)?"),
+    ",": re.compile(r"[0-9]+(?:,[0-9]+)?"),
+    None: re.compile(r"[0-9]+"),
+}
 _ACCOUNTING_MINUS: Final = re.compile(r"\((\d[^()]*)\)|(\d.*)-")
 _EITHER_WAY: Final = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _WRITTEN_WITH: Final = {
@@ -31,13 +36,21 @@ _TIME_OF_DAY: Final = re.compile(r"[ t]\d{1,2}:\d\d.*$")
 _YEAR_FIRST: Final = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d{4})(\d\d)(\d\d)")
 _DAY_FIRST: Final = re.compile(r"(\d\d?)[-/. ]+(\d\d?|[a-z]{3,})[-/., ]+(\d{4}|\d\d)")
 _MONTH_NAME_FIRST: Final = re.compile(r"([a-z]{3,})[. ]+(\d\d?)[, ]+(\d{4})")
+_HOURS: Final = re.compile(r"(\d\d?(?:[:.]\d\d){1,2})\s*(?:[-\u2013\u2014]|to)\s*(\d\d?(?:[:.]\d\d){1,2})")
+_YES_OR_NO: Final = {
+    **dict.fromkeys(("yes", "y", "true", "1", "si", "s\xec", "vero"), True),
+    **dict.fromkeys(("no", "n", "false", "0", "falso"), False),
+}
 
 
 def decimal_marks(numbers: Iterable[str]) -> set[str]:
     """The decimal marks that these numbers prove their file to use."""
     marks = set()
     for text in numbers:
-        could_prove_more = "," in text or text.count(".") > 1 or ("." in text and "." not in marks)
+        points, commas = text.count("."), text.count(",")
+        could_prove_more = (
+            points + commas > 1 or (points and "." not in marks) or (commas and "," not in marks)
+        )
         if could_prove_more and len(readings := _marks_that_fit(_bare(text))) == 1:
             marks.update(readings)
     return marks
@@ -45,8 +58,8 @@ def decimal_marks(numbers: Iterable[str]) -> set[str]:
 
 def read_number(text: str, decimal_mark: str | None) -> Decimal:
     """`decimal_mark` settles a number such as 1.250; None if nothing in the file does."""
-    if decimal_mark == "." and len(text) <= MAX_DIGITS and _PLAIN.fullmatch(text):
-        return Decimal(text)
+    if len(text) <= MAX_DIGITS and _PLAIN[decimal_mark].fullmatch(text):
+        return Decimal(text.replace(",", "."))
     bare = _bare(text)
     marks = _marks_that_fit(bare)
     if not marks:
@@ -89,3 +102,21 @@ def read_date(text: str) -> date:
     if not 1900 < found.year < 2300:
         raise ValueError("is not a date; write it as 2027-03-19, or day first as 19/03/2027")
     return found
+
+
+def read_hours(text: str) -> tuple[time, time]:
+    match = _HOURS.fullmatch(text)
+    with contextlib.suppress(ValueError):
+        clocks = (
+            [int(part) for part in re.split("[:.]", each)] for each in (match.groups() if match else ())
+        )
+        start, end = (time(hour, minute, sum(second)) for hour, minute, *second in clocks)
+        if start < end:
+            return start, end
+    raise ValueError("must be a start and a later end, such as 09:00-17:30")
+
+
+def read_yes_or_no(text: str) -> bool:
+    if text.lower() not in _YES_OR_NO:
+        raise ValueError("must be yes or no")
+    return _YES_OR_NO[text.lower()]

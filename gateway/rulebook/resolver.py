@@ -3,14 +3,15 @@
 from collections.abc import Mapping
 from datetime import time
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any, Final
 
 import attrs
 
 from gateway.rulebook.calendar import EVENING, Calendar, Schedule
-from gateway.rulebook.editions import PER_INSTRUMENT, PHASES, Band, Figure, Figures, Grid, Rulebook
+from gateway.rulebook.editions import PER_INSTRUMENT, PHASES, Band, Figure, Figures, Rulebook
 from gateway.rulebook.instrument import EURO, Instrument
-from gateway.rulebook.limits import Limits, PositionLimits, price_limits
+from gateway.rulebook.limits import Limits, PositionLimits
 from gateway.units import EXACT, ONE
 
 NO_REFERENCE_PRICE: Final = (
@@ -54,16 +55,11 @@ class Resolver:
         own_bands = (instrument.x_percent, instrument.y_percent, instrument.z_percent)
         shared = (class_name, instrument.market, self._row(instrument, class_name), own_bands)
         terms = self._terms.get(shared) or self._terms.setdefault(shared, self._gather(*shared))
-        values, reference = terms.values, instrument.reference_price
-        gaps = list(terms.gaps)
-        x, y, z = (_flat(values.get(name)) for name in _BANDS)
-        limits = Limits(
-            instrument, key, class_name, terms.market, terms.figures, price_limits(reference, x, y, z)
-        )
+        values, gaps = terms.values, list(terms.gaps)
+        limits = Limits(instrument, key, class_name, terms.market, terms.figures)
         if terms.has_evening:
-            evening = (_flat(values.get(f"evening_{name}")) for name in _BANDS)
-            limits.evening_prices = price_limits(reference, *evening)
-        if reference is None:
+            limits.evening_prices = limits.price_limits("evening_")
+        if instrument.reference_price is None:
             gaps.append(NO_REFERENCE_PRICE)
         limits.schedule = terms.schedule
         limits.bulk_quote_group = values.get("bulk_quote_group")
@@ -82,37 +78,19 @@ class Resolver:
         if rate is None:
             gaps.append(f"orders cannot be valued in euros: needs {instrument.currency} in [euros_per_unit]")
         else:
-            per_point = EXACT.multiply(rate, instrument.multiplier)
-            limits.euros_per_point = (
-                per_point.scaleb(-2, EXACT) if values.get("price_in_percent") else per_point
-            )
+            exponent = -2 if values.get("price_in_percent") else 0
+            limits.euros_per_point = _product(rate, instrument.multiplier, exponent)
         max_value = instrument.max_value or values.get("max_value")
         if max_value == PER_INSTRUMENT:
             gaps.append("no countervalue cap, since each has its own: needs max_value")
         else:
             limits.max_value = max_value
-        caps = [values.get("max_quantity")]
-        if values.get("max_quantity_in_ems") is not None and instrument.max_quantity is None:
-            if instrument.ems is None:
-                gaps.append("no quantity cap, which is a multiple of the Exchange Market Size: needs ems")
-            else:
-                caps.append(EXACT.multiply(instrument.ems, values["max_quantity_in_ems"]))
-        if (
-            values.get("max_value")
-            and limits.max_value
-            and limits.euros_per_point
-            and instrument.reference_price
-        ):
-            unit_value = EXACT.multiply(instrument.reference_price, limits.euros_per_point)
-            caps.append(EXACT.divide_int(limits.max_value, unit_value))
-        limits.max_quantity = instrument.max_quantity or min(
-            (cap for cap in caps if cap is not None), default=None
-        )
+        limits.max_quantity = instrument.max_quantity or _quantity_cap(limits, values, gaps)
         limits.max_combination_quantity = values.get("max_combination_quantity") or limits.max_quantity
         limits.max_cross_quantity = values.get("max_cross_quantity") or limits.max_quantity
         limits.iceberg_min_value = values.get("iceberg_min_value")
         if values.get("iceberg_min_lots") is not None:
-            limits.iceberg_min_peak = EXACT.multiply(values["iceberg_min_lots"], instrument.lot_size)
+            limits.iceberg_min_peak = _product(values["iceberg_min_lots"], instrument.lot_size)
 
     def _position(self, instrument: Instrument, values: dict[str, Any], gaps: list[str]) -> PositionLimits:
         this_expiry, all_expiries, spot_from = values["max_position"], None, None
@@ -137,7 +115,7 @@ class Resolver:
         """Which row of its class's table the instrument falls in, or why it falls in none."""
         figures = self.rulebook.classes.get(class_name or "", {})
         rows = figures.get("rows")
-        if rows is None or all(name in figures and figures[name].rank >= rows.rank for name in _BANDS):
+        if rows is None or _is_superseded(rows, figures):
             return ""
         price, rate = instrument.reference_price, self._rate(instrument)
         facts = {
@@ -148,9 +126,7 @@ class Resolver:
             "underlying_type": instrument.underlying_type,
         }
         for number, row in enumerate(rows.value):
-            for condition, wanted in row.items():
-                if condition not in facts:
-                    continue
+            for condition, wanted in row.conditions:
                 have = facts[condition]
                 if have is None and condition == "price_up_to" and price:
                     return f"no X, Y or Z: needs {instrument.currency} in [euros_per_unit]"
@@ -160,7 +136,7 @@ class Resolver:
                     break
             else:
                 return number
-        columns = sorted({_COLUMN_FOR[name] for row in rows.value for name in row if name in _COLUMN_FOR})
+        columns = sorted({_COLUMN_FOR[name] for row in rows.value for name, _ in row.conditions})
         return f"no X, Y or Z: the guide has no row for this {' and '.join(columns)}"
 
     def _gather(self, class_name: str | None, market: str | None, row: int | str, own: _OwnBands) -> _Terms:
@@ -172,7 +148,7 @@ class Resolver:
             gaps.append(f"no limits: no edition at hand covers class {class_name} on {self.rulebook.as_of}")
         of_market = self.rulebook.markets.get(market or "", {})
         for name, figure in of_market.items():
-            # A market's X, Y and Z stand over any class's. Of other figures the later wins, or else the class's.
+            # A market's X, Y and Z stand over a class's. Otherwise the later wins, and in a tie the class's.
             if name in _BANDS or name not in figures or figures[name].rank < figure.rank:
                 figures[name] = figure
         for name, percent in zip(_BANDS, own, strict=True):
@@ -201,16 +177,34 @@ class Resolver:
         return _Terms(market, figures, values, schedule, has_evening, tuple(gaps))
 
     def _class_figures(self, class_name: str, row: int | str, heirs: tuple[str, ...]) -> Figures:
-        """The class's own figures, its row's, and those of a class that it is like. The latest edition wins."""
+        """The class's own figures, its row's, and those of a class that it is like. The latest wins."""
         figures = dict(self.rulebook.classes.get(class_name, {}))
         if isinstance(row, int):
             rows = figures["rows"]
-            cells = {name: value for name, value in rows.value[row].items() if name not in _COLUMN_FOR}
-            _overlay(figures, {name: attrs.evolve(rows, value=value) for name, value in cells.items()}, rows)
+            cells = {name: attrs.evolve(rows, value=value) for name, value in rows.value[row].figures.items()}
+            _overlay(figures, cells, rows)
         like = figures.get("like")
         if like is not None and like.value not in heirs:
             _overlay(figures, self._class_figures(like.value, "", (*heirs, class_name)), like)
         return figures
+
+
+def _is_superseded(rows: Figure, figures: Figures) -> bool:
+    return "x" in figures and all(name in figures and figures[name].rank >= rows.rank for name in _BANDS)
+
+
+def _quantity_cap(limits: Limits, values: dict[str, Any], gaps: list[str]) -> Decimal | None:
+    instrument = limits.instrument
+    caps: list[Decimal] = [values["max_quantity"]] if values.get("max_quantity") else []
+    if values.get("max_quantity_in_ems"):
+        if instrument.ems is None:
+            gaps.append("no quantity cap, which is a multiple of the Exchange Market Size: needs ems")
+        else:
+            caps.append(_product(instrument.ems, values["max_quantity_in_ems"]))
+    if values.get("max_value") and limits.max_value and limits.euros_per_point and instrument.reference_price:
+        unit_value = EXACT.multiply(instrument.reference_price, limits.euros_per_point)
+        caps.append(EXACT.divide_int(limits.max_value, unit_value))
+    return min(caps) if caps else None
 
 
 def _overlay(figures: Figures, others: Figures, by_way_of: Figure) -> None:
@@ -219,6 +213,7 @@ def _overlay(figures: Figures, others: Figures, by_way_of: Figure) -> None:
             figures[name] = figure
 
 
-def _flat(band: Band | Grid | None) -> Band | None:
-    """A grid gives a band only once the option has its place in a chain."""
-    return None if isinstance(band, Grid) else band
+@lru_cache(maxsize=1024)
+def _product(first: Decimal, second: Decimal, exponent: int = 0) -> Decimal:
+    """Most instruments have the same, and then share it."""
+    return EXACT.multiply(first, second).scaleb(exponent, EXACT)

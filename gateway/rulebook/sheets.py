@@ -85,7 +85,7 @@ def _csv_rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
             if reader.line_num > line and _swallows_rows(cells, delimiter):
                 raise InputError(f'{path} line {line}: a quote (") is never closed; close or remove it')
             if cells != [_END]:
-                yield line, [cell.strip() for cell in cells]
+                yield line, list(map(str.strip, cells))
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{path} line {line}: not readable as CSV ({error}); check its quotes") from None

@@ -3,29 +3,34 @@
 import io
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 from gateway.errors import InputError
+from gateway.rulebook.xml_stream import elements, local_name
 from gateway.text import quoted
+
+
+class Listing(NamedTuple):
+    file: str
+    security_id: str
+    isin: str | None
+    price_decimals: int | None
+    quantity_decimals: int | None
 
 
 def is_xml(content: bytes) -> bool:
     return content[:256].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"<")  # past any byte-order mark
 
 
-def read_standing_data(path: Path, content: bytes) -> Iterator[dict[str, Any]]:
-    """An instrument's columns for each StandingDataUnitary, whose values may be elements or attributes."""
-    from defusedxml import ElementTree  # here, because most gateways read only CSV
-
-    count = 0
+def read_standing_data(path: Path, content: bytes) -> Iterator[Listing]:
+    """Each StandingDataUnitary, whose values may be elements or attributes."""
+    count, file = 0, str(path)
     try:
-        for _, element in ElementTree.iterparse(io.BytesIO(content)):
-            if _local(element.tag) == "StandingDataUnitary":
-                count += 1
-                values = {_local(child.tag): child.text or "" for child in reversed(list(element.iter()))}
-                yield _columns(f"{path}: StandingDataUnitary {count}", values | element.attrib)
-                element.clear()
-    except (ElementTree.ParseError, ValueError, LookupError) as error:
+        for element in elements(io.BytesIO(content), "StandingDataUnitary"):
+            count += 1
+            values = {local_name(child.tag): child.text or "" for child in reversed(list(element.iter()))}
+            yield _listing(file, count, values | element.attrib)
+    except ValueError as error:
         raise InputError(f"{path}: not readable as XML ({error}); download it again") from None
     if not count:
         raise InputError(
@@ -33,23 +38,18 @@ def read_standing_data(path: Path, content: bytes) -> Iterator[dict[str, Any]]:
         )
 
 
-def _columns(place: str, values: dict[str, str]) -> dict[str, Any]:
-    def whole(name: str, digits: int) -> int | None:
+def _listing(file: str, number: int, values: dict[str, str]) -> Listing:
+    def error(problem: str) -> InputError:
+        return InputError(f"{file}: StandingDataUnitary {number}: {problem}; download the file again")
+
+    def whole(name: str, most: int) -> int | None:
         text = values.get(name, "").strip()
-        if text and not (text.isascii() and text.isdigit() and len(text) <= digits):
-            raise InputError(f"{place}: {name} {quoted(text)} must be a number of up to {digits} digits")
+        if text and not (text.isascii() and text.isdigit() and int(text[:40]) <= most):
+            raise error(f"{name} {quoted(text)} must be a whole number up to {most:,}")
         return int(text) if text else None
 
-    index = whole("SymbolIndex", 20)
+    index = whole("SymbolIndex", 2**64)
     if index is None:
-        raise InputError(f"{place}: SymbolIndex is missing; download the file again")
-    return {
-        "security_id": str(index),
-        "isin": values.get("ISINCode", "").strip().upper() or None,
-        "price_decimals": whole("PriceDecimals", 2),
-        "quantity_decimals": whole("QuantityDecimals", 2),
-    }
-
-
-def _local(tag: str) -> str:
-    return tag.rpartition("}")[2]
+        raise error("SymbolIndex is missing")
+    isin = values.get("ISINCode", "").strip().upper() or None
+    return Listing(file, str(index), isin, whole("PriceDecimals", 18), whole("QuantityDecimals", 18))

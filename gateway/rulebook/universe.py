@@ -1,15 +1,15 @@
 """Every instrument's limits, and how an order's tags find them."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from datetime import date, time
 from decimal import Decimal
-from typing import Final
+from functools import lru_cache
+from typing import Final, TypeVar
 
 from gateway.errors import InputError
 from gateway.fix.values import read_number
 from gateway.rulebook.collector import collector_paused
-from gateway.rulebook.editions import Grid
+from gateway.rulebook.editions import Figures, Grid
 from gateway.rulebook.instrument import CALL, PUT, Instrument
 from gateway.rulebook.limits import Chain, Limits, OptionPlace, Underlying
 from gateway.rulebook.resolver import Resolver
@@ -20,7 +20,9 @@ Identity = tuple[bytes | None, ...]
 NO_IDENTITY: Final[Identity] = (None,) * 8
 
 _Series = tuple[str, str, str | None, Decimal | None]
+_Key = TypeVar("_Key")
 _PUT_OR_CALL: Final = {b"0": PUT, b"1": CALL}
+_RIVALS_COMPARED: Final = 100
 
 
 class Ambiguous(Exception):
@@ -32,8 +34,9 @@ class Universe:
         self.resolver = resolver
         self.all: list[Limits] = []
         self.with_position_limits: list[Limits] = []
+        self.with_roles: list[Limits] = []
         self.underlying_prices: dict[str, Decimal] = {}
-        self._underlyings: defaultdict[str, Underlying] = defaultdict(Underlying)
+        self._underlyings: dict[str, Underlying] = {}
         self._by_symbol: dict[str, list[Limits]] = {}
         self._by_id: dict[str, list[Limits]] = {}
         self._by_series: dict[_Series, list[Limits]] = {}
@@ -78,8 +81,8 @@ class Universe:
 
     def place_options(self, underlying_prices: Mapping[str, Decimal]) -> None:
         """Set the at-the-money strikes from these prices, or else from the file's."""
-        for name, price in self.underlying_prices.items():
-            self._underlyings[name].price = underlying_prices.get(name, price)
+        for name, underlying in self._underlyings.items():
+            underlying.price = underlying_prices.get(name, self.underlying_prices.get(name))
 
     def refresh_times(self) -> list[time]:
         """When the at-the-money strikes are set again."""
@@ -96,40 +99,37 @@ class Universe:
 
     def _add(self, instrument: Instrument) -> None:
         limits = self.resolver.resolve(instrument, _key(instrument), instrument.class_name)
+        if limits.bulk_quote_group and instrument.symbol and _symbol_is_root(instrument):
+            limits.key = _series_key(instrument)
         self.all.append(limits)
         if limits.position is not None:
             self.with_position_limits.append(limits)
-        if (
-            instrument.expiry is not None
-            and limits.bulk_quote_group
-            and (root := instrument.root or instrument.symbol)
-        ):
+        if instrument.role is not None:
+            self.with_roles.append(limits)
+        alone, root = [limits], instrument.root or instrument.symbol
+        if instrument.expiry is not None and limits.bulk_quote_group and root:
             series = (root, _month(instrument.expiry), instrument.option_type, instrument.strike)
-            rivals = self._by_series.setdefault(series, [])
-            if twins := [each for each in rivals if each.key == limits.key]:
-                _refuse_twin(limits, twins, f"series {quoted(limits.key)}")
-            rivals.append(limits)
-        if instrument.symbol is not None:
-            rivals = self._by_symbol.setdefault(instrument.symbol, [])
-            if rivals and not all(
-                each.bulk_quote_group and _symbol_is_root(each.instrument) for each in (limits, rivals[0])
-            ):
-                _refuse_twin(limits, rivals, f"symbol {quoted(instrument.symbol)}")
-            rivals.append(limits)
+            for rival in _enter(self._by_series, series, alone):
+                if rival.key == limits.key:
+                    raise _twins(limits, rival, f"series {quoted(limits.key)}")
+        if instrument.symbol is not None and (rivals := _enter(self._by_symbol, instrument.symbol, alone)):
+            pair = (limits, rivals[0])
+            if not all(each.bulk_quote_group and _symbol_is_root(each.instrument) for each in pair):
+                raise _twins(*pair, f"symbol {quoted(instrument.symbol)}")
         for name in {instrument.isin, instrument.security_id}:
             if name is not None:
-                rivals = self._by_id.setdefault(name, [])
-                for rival in rivals:
+                for rival in _enter(self._by_id, name, alone):
                     if not _are_listings_of(name, rival, limits):
-                        _refuse_twin(limits, [rival], quoted(name))
-                rivals.append(limits)
+                        raise _twins(limits, rival, quoted(name))
 
     def _chain_options(self) -> None:
         resolver = self.resolver
         as_of = resolver.rulebook.as_of
         second_expiry = resolver.calendar.monthly_expiries(as_of)[1]
         chains: dict[object, Chain] = {}
-        for limits in filter(_has_grid, self.all):
+        distinct = {id(each.figures): each.figures for each in self.all}
+        has_grid = {key for key, figures in distinct.items() if _has_grid(figures)}
+        for limits in (each for each in self.all if id(each.figures) in has_grid):
             option = limits.instrument
             underlying = self._underlying_of(option)
             lacking = [] if option.expiry else ["expiry"]
@@ -141,7 +141,7 @@ class Universe:
                 continue
             chain_key = (option.class_name, underlying, option.expiry)
             if chain_key not in chains:
-                chains[chain_key] = Chain(self._underlyings[underlying])
+                chains[chain_key] = Chain(self._underlyings.setdefault(underlying, Underlying(underlying)))
             chain = chains[chain_key]
             if option.strike is not None:
                 chain.strikes.append(option.strike)
@@ -178,8 +178,18 @@ def _are_listings_of(isin: str, first: Limits, second: Limits) -> bool:
     )
 
 
-def _has_grid(limits: Limits) -> bool:
-    figures = limits.figures
+def _enter(index: dict[_Key, list[Limits]], key: _Key, alone: list[Limits]) -> list[Limits]:
+    """Returns those already there. An instrument's list of one is shared by every index, to save memory."""
+    rivals = index.setdefault(key, alone)
+    if rivals is alone:
+        return []
+    if len(rivals) == 1:
+        rivals = index[key] = rivals.copy()
+    rivals += alone
+    return rivals[: min(len(rivals) - 1, _RIVALS_COMPARED)]
+
+
+def _has_grid(figures: Figures) -> bool:
     return any(name in figures and type(figures[name].value) is Grid for name in "yzx")
 
 
@@ -189,8 +199,10 @@ def _symbol_is_root(instrument: Instrument) -> bool:
 
 
 def _key(instrument: Instrument) -> str:
-    if instrument.symbol is None or not _symbol_is_root(instrument):
-        return instrument.symbol or instrument.security_id or instrument.name
+    return instrument.symbol or instrument.security_id or instrument.name
+
+
+def _series_key(instrument: Instrument) -> str:
     strike = None if instrument.strike is None else plain(instrument.strike)
     parts = (
         instrument.symbol,
@@ -202,6 +214,7 @@ def _key(instrument: Instrument) -> str:
     return " ".join(part for part in parts if part)
 
 
+@lru_cache(maxsize=1024)
 def _month(day: date) -> str:
     return str(day.year * 100 + day.month)
 
@@ -223,8 +236,7 @@ def _may_be(instrument: Instrument, identity: Identity) -> bool:
     )
 
 
-def _refuse_twin(limits: Limits, rivals: list[Limits], what: str) -> None:
-    if rivals:
-        first = rivals[0].instrument
-        where = f"line {first.line}" if first.file == limits.instrument.file and first.line else first.place
-        raise InputError(f"{limits.instrument.place}: {what} is also on {where}; keep one of the two rows")
+def _twins(limits: Limits, rival: Limits, what: str) -> InputError:
+    first = rival.instrument
+    where = f"line {first.line}" if first.file == limits.instrument.file and first.line else first.place
+    return InputError(f"{limits.instrument.place}: {what} is also on {where}; keep one of the two rows")

@@ -2,6 +2,7 @@ from datetime import date
 
 import pytest
 
+from gateway.cli.main import main
 from gateway.config.load import read_settings
 from gateway.tables import Table
 from tests.rulebook.desk import V68, Desk, as_csv
@@ -24,3 +25,16 @@ def load(tmp_path):
         return read_settings(Table(config, "fixgate.toml"), tmp_path).universe
 
     return load
+
+
+@pytest.fixture
+def command(capsys):
+    """Run fixgate in this process. Gives what it printed: its result, or its error if one is expected."""
+
+    def command(*arguments, expect=0):
+        status = main(list(map(str, arguments)))
+        out, err = capsys.readouterr()
+        assert status == expect, err
+        return err if expect else out
+
+    return command

@@ -5,6 +5,7 @@ import os
 
 from gateway.errors import RunError
 from gateway.fix.sender import Clock
+from gateway.relay.halts import Operator
 from gateway.relay.relay import Phase
 from gateway.server.line import Line
 from gateway.server.link import Link
@@ -13,6 +14,7 @@ from tests.simulation.network import Connection
 from tests.simulation.world import MICROSECOND, MILLISECOND, SECOND, Restless
 
 _os_write = os.write
+OPERATOR = Operator("operator", "a drill")
 
 
 class Killed(BaseException):
@@ -57,14 +59,14 @@ class Process:
         self._connections = []
         self._dials = {}
         self._utc_offset = 0
-        self._is_stopping = self._has_failed = False
+        self.is_stopping = self._has_failed = False
 
     # Life and death
 
     def start(self):
         # The steady clock starts anywhere, as after a reboot.
         self._utc_offset = self.world.now - self.world.between(SECOND, 1000 * SECOND)
-        self._is_stopping = self._has_failed = False
+        self.is_stopping = self._has_failed = False
         try:
             self.state = open_state(self.settings, Clock(self._utc_offset), self.now())
         except Killed:
@@ -99,16 +101,32 @@ class Process:
             self._end()
 
     def stop(self):
-        self._is_stopping = True
+        self.is_stopping = True
         for line in list(self.lines.values()):
             self._run(line, line.stop, "the gateway is stopping")
 
     def reload(self, settings):
         self.settings = settings
-        if self.state is not None and not self._is_stopping:
-            self.state.relays.reconfigure(settings.sessions, settings.universe, self.now())
-            for line in list(self.lines.values()):
-                self._run(line, line.tick)
+        self.operate(lambda state: state.reload(settings, OPERATOR, self.now()))
+
+    def operate(self, action):
+        """Returns whether the operator was told that it was done."""
+        done = []
+
+        def act():
+            try:
+                action(self.state)
+            except OSError as error:
+                self.journal_failed(error)
+            else:
+                for line in self.lines.values():
+                    line.tick()
+                done.append(True)
+
+        if self.state is not None and not self.is_stopping:
+            self._run(None, act)
+            self.poll()
+        return bool(done)
 
     def release(self):
         if self.state is not None:
@@ -133,7 +151,7 @@ class Process:
             handler(*arguments)
             if not self._has_failed and self.state.journal.is_due_to_roll(self.world.now):
                 self._roll()
-            if self._is_stopping and not any(each.member or each.venue for each in self.lines.values()):
+            if self.is_stopping and not any(each.member or each.venue for each in self.lines.values()):
                 self._exit()
         except Killed as killed:
             self.kill(str(killed))
@@ -179,7 +197,7 @@ class Process:
         return self._connections[-1]
 
     def accept(self, member):
-        if self.state is None or self._is_stopping:
+        if self.state is None or self.is_stopping:
             return None
         connection = self._connect(member)
         self.world.after(self._jitter + MILLISECOND, self._admit, connection, 10)
@@ -190,7 +208,7 @@ class Process:
         if connection.is_closed:
             return
         line = self.lines[f"{connection.peer.name}->VENUE"]
-        if self._is_stopping or not patience:
+        if self.is_stopping or not patience:
             self._connections.remove(connection)
             connection.close()
         elif line.relay.phase is not Phase.IDLE or not connection.inbox:
@@ -242,7 +260,7 @@ class Process:
     def journal_failed(self, error):
         if not self._has_failed:
             self.world.count("disk full")
-            self._has_failed = self._is_stopping = True
+            self._has_failed = self.is_stopping = True
             self.state.journal.note_failure()
             for line in self.lines.values():
                 line.abort(f"the journal cannot be written ({error.strerror})")

@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+from tests.simulation.engine import stamp
 from tests.simulation.world import SECOND
 
 
@@ -39,6 +40,8 @@ def all_delivered(member, venue):
         yield f"where the venue said {said}, {member.name} heard {got}"
     for message in member.heard:
         name = message["58"].rpartition(":")[2]
+        if "11" in message and message["11"] not in member.asked:
+            yield f"{member.name} heard of {message['11']}, which it never sent"
         if message["35"] in "3j" and message.get("45") != str(member.asked[name].seq):
             yield f"the reject of {name} points at {message.get('45')}, not {member.asked[name].seq}"
 
@@ -69,6 +72,14 @@ def checked_and_recorded(member, venue):
             yield f"{name} is over the cap or unreadable, and was forwarded"
     for name in venue.unrecorded:
         yield f"{name} left before the journal had it"
+
+
+def nothing_new_while_halted(venue, halts):
+    """`halts` is the start and end of each time for which the venue's session was surely halted."""
+    for since, until in halts:
+        for name, sent_at in venue.orders_sent_at.items():
+            if stamp(since) < sent_at < stamp(until):
+                yield f"{name} was sent at {sent_at}, in a halt that began at {stamp(since)}"
 
 
 OF_EACH_SESSION = {

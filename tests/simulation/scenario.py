@@ -13,11 +13,12 @@ import attrs
 
 from gateway.config.load import read_settings
 from gateway.controls.budgets import Allowance
+from gateway.relay.halts import Scope
 from gateway.settings import Reset
 from gateway.tables import Table
 from tests.simulation import promises
 from tests.simulation.member import MAX_QUANTITY, Member
-from tests.simulation.process import Process
+from tests.simulation.process import OPERATOR, Process
 from tests.simulation.venue import Venue
 from tests.simulation.world import MILLISECOND, SECOND, World
 
@@ -60,7 +61,15 @@ class Scenario:
         self.limits = {}  # by the firms that draw on a budget: each size that it has had, and since when
         plain = plain_settings()
         journal = attrs.evolve(plain.journal, state_dir=folder, segment_bytes=world.pick(2000, 1 << 20))
-        self.plain = attrs.evolve(plain, journal=journal)
+        session = plain.sessions[0]
+        if world.chance(0.4):  # as in the dialects that have no mass cancel
+            requests = {"cancel_order": session.dialect.requests["cancel_order"]}
+            session = attrs.evolve(session, dialect=attrs.evolve(session.dialect, requests=requests))
+        self.may_have_halted = world.chance(0.1)
+        session = attrs.evolve(session, max_executions=1 if self.may_have_halted else None)
+        self.plain = attrs.evolve(plain, journal=journal, sessions=(session,))
+        self.halted_since = {}  # by firm
+        self.past_halts = {firm: [] for firm in self.firms}
         self.process = Process(world, self._draw_settings(), jitter=self.guard_ms * MILLISECOND)
         self.pairs = []
         for firm in self.firms:
@@ -106,7 +115,7 @@ class Scenario:
         for member, _ in self.pairs:
             member.connect()
         self._trade_under_faults()
-        if self._recover() and self.world.chance(0.15):
+        if self._recover() and not self.may_have_halted and self.world.chance(0.25):
             self._reset_numbers()
             self._trade_under_faults()
             self._recover()
@@ -136,7 +145,9 @@ class Scenario:
             self.world.run_for(SECOND)
             for member, venue in self.pairs:
                 venue.is_resetting = member.is_resetting
-            if all(engine.is_in_step for engine in engines) and not any(map(_is_owed_something, self.pairs)):
+            if all(engine.is_in_step for engine in engines) and not any(
+                map(self._is_owed_something, self.pairs)
+            ):
                 break
             for engine in engines if second % 2 else ():
                 engine.probe()
@@ -145,6 +156,16 @@ class Scenario:
             return False
         self.world.run_for(1100 * MILLISECOND)  # anything doubled would come with the next slot
         return True
+
+    def _is_owed_something(self, pair):
+        member, venue = pair
+        fates = len(venue.taken) + len(member.refusals)
+        is_unanswered = fates < len(member.asked) or len(member.heard) < len(venue.said)
+        return member.is_resetting or is_unanswered or self._is_left_working(member, venue)
+
+    def _is_left_working(self, member, venue):
+        """Not judged at midnight, when the gateway forgets day orders and this venue does not."""
+        return member.name in self.halted_since and venue.resting and self.world.began == MORNING
 
     def _reset_numbers(self):
         """Only once all is answered: FIX itself loses what is on its way at a reset."""
@@ -172,6 +193,12 @@ class Scenario:
             for promise, check in promises.OF_EACH_SESSION.items():
                 for text in check(member, venue):
                     world.breaks(promise, text)
+            if member.name in self.halted_since:
+                self.past_halts[member.name].append((self.halted_since[member.name], world.now))
+                if self._is_left_working(member, venue):
+                    world.breaks("halt", f"{sorted(venue.resting)} still work at the venue")
+            for text in promises.nothing_new_while_halted(venue, self.past_halts[member.name]):
+                world.breaks("halt", text)
             if not world.broken and world.began == MORNING and self.process.state is not None:
                 self._compare_books(member, venue)
 
@@ -231,6 +258,15 @@ class Scenario:
     def kill_inside_a_step(self, member, venue):
         self.process.dies_in = self.world.between(1, 30)
 
+    def fill_as_the_member_leaves(self, member, venue):
+        """The gateway must keep the reports, often through a restart."""
+        world = self.world
+        member.lost(member.connection)
+        for _ in range(2):
+            world.after(world.between(0, self.guard_ms * MILLISECOND), venue.fill)
+        if world.chance(0.5):
+            world.after(world.pick(3, 30) * MILLISECOND, self.kill, member, venue)
+
     def fill_disk(self, member, venue):
         self.process.disk.is_full = True
 
@@ -238,8 +274,29 @@ class Scenario:
         self.process.stop()
 
     def reload(self, member, venue):
-        self.world.count("reloaded")
-        self.process.reload(self._draw_settings())
+        if not self.process.is_stopping:
+            self.world.count("reloaded")
+            self.process.reload(self._draw_settings())
+
+    def halt(self, member, venue):
+        world, process = self.world, self.process
+        scope = Scope(world.pick(None, member.name), world.pick(None, "ENI"))
+        self.may_have_halted = True
+        if process.operate(lambda state: state.halt(scope, OPERATOR, process.now())):
+            world.count("halted")
+            for firm in scope.sender or self.firms:
+                self.halted_since.setdefault(firm, world.now)
+        if world.chance(0.6):
+            world.after(world.pick(1, 300, 2500) * MILLISECOND, self._resume)
+
+    def _resume(self):
+        world, process = self.world, self.process
+        if process.state is not None and process.state.relays.halts.in_force:
+            world.count("resumed")
+            for firm, since in self.halted_since.items():
+                self.past_halts[firm].append((since, world.now))
+            self.halted_since.clear()
+            process.operate(lambda state: state.resume(Scope(), OPERATOR, process.now()))
 
 
 FAULTS = [
@@ -252,11 +309,5 @@ FAULTS = [
         Scenario.resend_storm,
     ),
     *(Scenario.refuse_logon, Scenario.kill, Scenario.kill_inside_a_step, Scenario.fill_disk, Scenario.stop),
-    Scenario.reload,
+    *(Scenario.reload, Scenario.halt, Scenario.fill_as_the_member_leaves),
 ]
-
-
-def _is_owed_something(pair):
-    member, venue = pair
-    fates = len(venue.taken) + len(member.refusals)
-    return member.is_resetting or fates < len(member.asked) or len(member.heard) < len(venue.said)

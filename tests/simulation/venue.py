@@ -12,11 +12,18 @@ class Resting:
     filled: int = 0
 
 
+def is_the_gateways(message):
+    return message["11"].isdigit()
+
+
 class Venue(Engine):
     def __init__(self, world, firm, disk, says_next_expected):
         super().__init__(world, f"V/{firm}", "VENUE", firm, says_next_expected)
         self.disk = disk
         self.refuses_next_logon = False
+        self.takes_mass_cancels = world.chance(0.7)
+        self.names_the_mass_cancel = world.chance(0.5)  # in each order's report, as Millennium does
+        self.orders_sent_at = {}  # the SendingTime of each order and amendment that was no resend
         self.arrivals = []  # the time and type of each application message, duplicates included
         self.unrecorded = []  # those that left the gateway before its disk had them
         self.seen = set()
@@ -51,8 +58,11 @@ class Venue(Engine):
     def on_arrival(self, message, wire, recorded):
         if message["35"] not in ADMINISTRATIVE:
             self.arrivals.append((self.world.due, message["35"]))
-            self.seen.add(message["11"])
             is_resend = "43" in message
+            if not is_the_gateways(message):
+                self.seen.add(message["11"])
+            if message["35"] in "DG" and not is_resend:
+                self.orders_sent_at[message["11"]] = message["52"]
             self.world.tally["resent to the venue"] += is_resend
             proof = f"\x0111={message['11']}\x01".encode() if is_resend else wire
             if self.disk.written.find(proof, 0, recorded) < 0:
@@ -62,6 +72,9 @@ class Venue(Engine):
         kind = message["35"]
         if kind == "3":
             self.world.breaks("session", f"{self.name} received {message}")
+            return
+        if is_the_gateways(message):
+            self._cancel_for_halt(message)
             return
         self.taken.append(message)
         name = message["11"]
@@ -80,6 +93,24 @@ class Venue(Engine):
             if kind == "G":
                 self.resting[name] = order
             self._report(order, *("44" if kind == "F" else ("5", "01"[order.filled > 0])), message["41"])
+
+    def _cancel_for_halt(self, cancel):
+        """Only its reports on orders are for the member."""
+        name, is_mass = cancel["11"], cancel["35"] == "q"
+        self.world.count("mass cancels for a halt" if is_mass else "single cancels for a halt", self.name)
+        if is_mass and self.takes_mass_cancels:
+            self.send("r", f"11={name}|37=M|530={cancel['530']}|531={cancel['530']}|")
+            for was in list(self.resting):
+                order = self.resting.pop(was)
+                order.name = name if self.names_the_mass_cancel else was
+                self._report(order, "4", "4", was)
+        elif is_mass:
+            self.send(self.world.pick("3", "j"), f"45={cancel['34']}|372=q|")
+        elif (order := self.resting.pop(cancel["41"], None)) is not None:
+            order.name = name
+            self._report(order, "4", "4", cancel["41"])
+        else:
+            self.send("9", f"37=NONE|11={name}|41={cancel['41']}|39=8|434=1|")
 
     def fill(self):
         if self.resting and not self.is_resetting:

@@ -1,10 +1,11 @@
 """A gateway's configuration, once it has been read and found sound."""
 
 import enum
+import re
 import ssl
 from ipaddress import IPv4Network, IPv6Network
 from pathlib import Path
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 import attrs
 
@@ -13,6 +14,8 @@ from gateway.controls.checks import Policy
 from gateway.fix.dialect import Dialect
 from gateway.journal.journal import JournalSettings
 from gateway.rulebook.universe import Universe
+
+_HOST: Final = re.compile(r"([\w-]{1,63}\.)*[\w-]{1,63}\.?|\[[0-9A-Fa-f:.]+(%[\w-]+)?\]", re.ASCII)
 
 
 class Address(NamedTuple):
@@ -26,9 +29,7 @@ class Address(NamedTuple):
     def parse(cls, text: str, least_port: int = 1) -> "Address":
         host, _, port = text.strip().rpartition(":")
         bare = host.removeprefix("[").removesuffix("]")
-        sound_host = (
-            bare and (bare != host or ":" not in host) and not set(bare) & set(" /[]") and bare.isascii()
-        )
+        sound_host = _HOST.fullmatch(host)
         if not (sound_host and port.isascii() and port.isdigit() and least_port <= int(port[:9]) <= 65535):
             raise ValueError('must be a host and a port from 1 to 65535, such as "127.0.0.1:9880"')
         return cls(bare, int(port))

@@ -1,4 +1,4 @@
-"""The `fixgate` command. Each subcommand is a module with `declare` and `run`, imported only when it is used."""
+"""The `fixgate` command. A subcommand is a module with `declare` and `run`, imported only when it is used."""
 
 import argparse
 import importlib
@@ -24,6 +24,12 @@ COMMANDS: Final = {
     "log": "show the decisions in the journal",
     "report": "write a day of the journal on one HTML page",
     "obligations": "show quoting performance and order-to-trade ratios",
+    "status": "show a running gateway's sessions, budgets and refusals",
+    "top": "show the same, live",
+    "halt": "refuse new orders and cancel working ones, until resumed",
+    "resume": "lift a halt",
+    "reload": "apply the configuration and instruments anew, without dropping a connection",
+    "stress": "declare a stressed market, which eases quoting obligations",
     "seq": "show or set sequence numbers",
     "repair": "mend a damaged journal, keeping the original",
 }

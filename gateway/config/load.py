@@ -4,6 +4,7 @@ import time
 from datetime import date
 from decimal import Decimal
 from pathlib import Path
+from typing import Final
 
 from gateway.config.budgets import read_shared_budgets, settle_shared_budgets
 from gateway.config.keys import TOP_KEYS, allow
@@ -20,6 +21,8 @@ from gateway.settings import Address, SessionSettings, Settings
 from gateway.tables import Table
 from gateway.text import quoted
 
+_LAST_YEAR: Final = 2200  # the journal counts nanoseconds in 64 bits
+
 
 def load_settings(path: Path) -> Settings:
     return read_settings(Table.load(path), path.parent)
@@ -29,6 +32,8 @@ def read_settings(table: Table, folder: Path) -> Settings:
     allow(table, TOP_KEYS)
     calendar = Calendar.load(table.items("holidays", date, "a list of dates, such as [2027-06-02]"))
     as_of = table.day("as_of")
+    if as_of is not None and as_of.year > _LAST_YEAR:
+        raise table.error(f"as_of is {as_of}; it must be no later than {_LAST_YEAR}")
     editions = [folder / name for name in table.texts("editions")]
     rulebook = load_rulebook(as_of or calendar.day_of(time.time_ns()), editions)
     sessions = _sessions(table, folder, rulebook)

@@ -1,6 +1,7 @@
 """A [[session]] table."""
 
 import ipaddress
+import os
 import ssl
 from pathlib import Path
 
@@ -22,8 +23,8 @@ def read_session(
     table: Table, folder: Path, shared: dict[str, Allowance], rulebook: Rulebook, has_instruments: bool
 ) -> SessionSettings:
     allow(table, SESSION_KEYS)
-    sender = table.need("sender_comp_id", table.text("sender_comp_id"), '"MEMBER1"')
-    target = table.need("target_comp_id", table.text("target_comp_id"), '"VENUE"')
+    sender = _comp_id(table, "sender_comp_id", '"MEMBER1"')
+    target = _comp_id(table, "target_comp_id", '"VENUE"')
     venues = table.need("venue", table.texts("venue") or None, '"127.0.0.1:9881"')
     if "execution_window_ms" in table:
         table.need("max_executions", table.values.get("max_executions"), "50")
@@ -55,6 +56,13 @@ def read_address(table: Table, key: str, text: str, least_port: int = 1) -> Addr
         return Address.parse(text, least_port)
     except ValueError as error:
         raise table.error(f"{key} {quoted(text)} {error}") from None
+
+
+def _comp_id(table: Table, key: str, example: str) -> str:
+    name = table.need(key, table.text(key), example)
+    if name != name.strip() or "->" in name:
+        raise table.error(f'{key} is {quoted(name)}; write it without a space at either end, or "->" in it')
+    return name
 
 
 def _dialect(table: Table, folder: Path) -> Dialect:
@@ -109,7 +117,7 @@ def _load_certificates(
 ) -> tuple[Path | None, ...]:
     paths = {key: folder / name if (name := table.text(key)) else None for key in ("cert", "key", trusted)}
     for key, path in paths.items():
-        if path is not None and not path.is_file():
+        if path is not None and not os.path.isfile(path):
             raise table.error(f"{key}: there is no file {path}; check the path")
     context.minimum_version = ssl.TLSVersion.TLSv1_2
     try:

@@ -3,14 +3,15 @@
 import contextlib
 import socket
 import time
-from collections.abc import Iterable
-from typing import Final
+from collections.abc import Callable, Iterable
+from typing import Final, TypeVar
 
 import trio
 
 from gateway.errors import InputError, RunError
 from gateway.fix.sender import Clock
 from gateway.journal.journal import sync_and_close
+from gateway.relay.halts import Operator
 from gateway.server import sockets
 from gateway.server.door import Door
 from gateway.server.line import Handler, Line
@@ -22,6 +23,7 @@ from gateway.settings import Address, Settings
 from gateway.text import counted
 from gateway.units import MILLISECOND
 
+T = TypeVar("T")
 HOUSEKEEPING_SECONDS: Final = 0.2  # also the most that a power cut can take from the journal, plus one fsync
 
 
@@ -44,7 +46,7 @@ class Gateway:
         except RunError:
             self.state.journal.close()
             raise
-        self.bound = {address: Address(*sock.getsockname()[:2]) for address, sock in self._unserved.items()}
+        self.bound = _bound(self._unserved)
         self.lines = {
             name: Line(relay, self.state.journal, self) for name, relay in self.state.relays.by_name.items()
         }
@@ -77,9 +79,8 @@ class Gateway:
                     link.socket.close()
             self.state.journal.close()
         if self._failure is not None:
-            raise RunError(
-                f"{self.settings.journal.state_dir}: {self._failure}; free space or mend the disk, and start again"
-            )
+            folder = self.settings.journal.state_dir
+            raise RunError(f"{folder}: {self._failure}; free space or mend the disk, and start again")
 
     def stop(self, why: str = "the gateway is stopping") -> None:
         self._stopping.set()
@@ -88,10 +89,30 @@ class Gateway:
         for line in self.lines.values():
             line.stop(why)
 
-    def reload(self, settings: Settings) -> None:
+    @property
+    def trouble(self) -> str | None:
+        """Why it takes no more orders, if it does not."""
+        return self._failure or ("the gateway is stopping" if self._stopping.is_set() else None)
+
+    def operate(self, change: Callable[[int], T]) -> T:
+        """Make a change to the state, given the time, and carry out what follows from it."""
+        if self.trouble is not None:
+            raise RunError(f"{self.trouble}, so nothing was done")
+        try:
+            result = change(self.now())
+        except OSError as error:
+            self.journal_failed(error)
+            raise RunError(f"{self._failure}, so the gateway is stopping") from None
+        for name, relay in self.state.relays.by_name.items():
+            if name not in self.lines:
+                self.lines[name] = Line(relay, self.state.journal, self)
+        for line in self.lines.values():
+            line.tick()
+        return result
+
+    def reload(self, settings: Settings, operator: Operator | None) -> None:
         """Apply all of the new settings, or raise and apply none."""
-        relays, now = self.state.relays, self.now()
-        if settings.journal.state_dir != self.settings.journal.state_dir:
+        if settings.journal.state_dir.resolve() != self.settings.journal.state_dir.resolve():
             raise InputError("state_dir cannot change while the gateway runs; restart it")
         for session in settings.sessions:
             line = self.lines.get(session.name)
@@ -100,19 +121,21 @@ class Gateway:
                     f"the dialect of {session.name} cannot change while the gateway runs; restart it"
                 )
         wanted = {session.listen for session in settings.sessions}
-        opened = _listen_on(wanted - self._listeners.keys())
-        self.settings, self.state.journal.settings = settings, settings.journal
-        relays.reconfigure(settings.sessions, settings.universe, now)
-        names = {session.name for session in settings.sessions}
-        for name, relay in relays.by_name.items():
-            line = self.lines.get(name) or self.lines.setdefault(name, Line(relay, self.state.journal, self))
-            if name in names:
-                line.tick()
-            else:
-                line.stop("the session was removed from the configuration")
+        with contextlib.ExitStack() as on_failure:
+            opened = _listen_on(wanted - self._listeners.keys())
+            for listener in opened.values():
+                on_failure.callback(listener.close)
+            self.operate(lambda now: self.state.reload(settings, operator, now))
+            on_failure.pop_all()
+        self.settings = settings
+        for name in self.lines.keys() - {session.name for session in settings.sessions}:
+            self.lines[name].stop("the session was removed from the configuration")
         for address in self._listeners.keys() - wanted:
             self._listeners.pop(address).cancel()
+            del self.bound[address]
+        self.bound |= _bound(opened)
         self._serve(opened)
+        self._warn_of_weak_sessions()
 
     # As the host of its lines
 
@@ -186,19 +209,24 @@ class Gateway:
     def _announce(self) -> None:
         if self.state.torn:
             self.log("", "warning", self.state.torn)
-        for line in self.lines.values():
-            if not line.relay.settings.policy.checks_orders:
+        self._warn_of_weak_sessions()
+        for halt in self.state.relays.halts.in_force:
+            self._log.always("", "warning", f"{halt}; it stays so until `fixgate resume`")
+        ports = ", ".join(sorted(map(str, self.bound.values())))
+        self._log.always("", "info", f"listening on {ports} for {counted(len(self.lines), 'session')}")
+
+    def _warn_of_weak_sessions(self) -> None:
+        for session in self.settings.sessions:
+            if not session.policy.checks_orders:
                 self.log(
-                    line.relay.name,
+                    session.name,
                     "info",
                     "only the budget applies: no instruments, default_class or cap is set",
                 )
-            if line.relay.settings.shadow:
+            if session.shadow:
                 self.log(
-                    line.relay.name, "warning", "shadow mode: everything is forwarded, even over the budget"
+                    session.name, "warning", "shadow mode: everything is forwarded, even over the budget"
                 )
-        ports = ", ".join(sorted(map(str, self.bound.values())))
-        self._log.always("", "info", f"listening on {ports} for {counted(len(self.lines), 'session')}")
 
     # Housekeeping
 
@@ -243,3 +271,8 @@ def _listen_on(addresses: Iterable[Address]) -> dict[Address, socket.socket]:
         }
         on_failure.pop_all()
     return listeners
+
+
+def _bound(listeners: dict[Address, socket.socket]) -> dict[Address, Address]:
+    """They differ where a port of 0 left the choice to the system."""
+    return {address: Address(*listener.getsockname()[:2]) for address, listener in listeners.items()}

@@ -1,8 +1,11 @@
-"""A gateway as a process of its own: its signals, its reloads and its midnights."""
+"""A gateway as a process of its own: its admin socket, its metrics, its signals and its midnights."""
 
+import contextlib
 import gc
+import os
 import resource
 import signal
+import socket
 import time
 from collections.abc import AsyncIterator, Callable
 from typing import Final
@@ -10,13 +13,19 @@ from typing import Final
 import trio
 
 from gateway.errors import InputError, RunError, run_plainly
+from gateway.relay.halts import Operator
+from gateway.rulebook.collector import collector_paused
+from gateway.server.admin import admin_listener, serve_admin
+from gateway.server.console import Console
+from gateway.server.digest import Digest
+from gateway.server.exporter import Exporter
 from gateway.server.gateway import Gateway
 from gateway.server.log import Log
-from gateway.server.state import collector_paused
 from gateway.settings import Settings
 
 _SECONDS_BETWEEN_LOOKS_AT_THE_DATE: Final = 10
 _OPEN_FILES_WANTED: Final = 65_536
+_A_SIGNAL: Final = "a signal"  # which does not say who sent it
 
 
 def serve(load: Callable[[], Settings], log: Log) -> None:
@@ -28,51 +37,60 @@ async def _serve(load: Callable[[], Settings], log: Log) -> None:
     with trio.open_signal_receiver(signal.SIGTERM, signal.SIGINT, signal.SIGHUP) as signals:
         with collector_paused():
             gateway = Gateway(load(), log, stays_close=True)
-        gc.freeze()  # the instruments are not garbage, and walking them would stall an order
-        reloader = Reloader(gateway, load, log)
-        async with trio.open_nursery() as nursery:
-            nursery.start_soon(_obey, signals, gateway, reloader, nursery)
-            nursery.start_soon(_follow_the_date, gateway, reloader)
-            await gateway.run()
-            nursery.cancel_scope.cancel()
-
-
-class Reloader:
-    def __init__(self, gateway: Gateway, load: Callable[[], Settings], log: Log) -> None:
-        self._gateway = gateway
-        self._load = load
-        self._log = log
-        self._lock = trio.Lock()
-
-    async def reload(self, who: str, why: str) -> None:
-        async with self._lock:
-            try:
-                self._gateway.reload(await trio.to_thread.run_sync(self._load, abandon_on_cancel=True))
-            except (InputError, RunError) as error:
-                self._log.always("", "error", f"not reloaded, and nothing has changed: {error}")
-            else:
-                self._log.always("", "info", f"reloaded by {who}: {why}")
+        console, digest = Console(gateway, load, log), Digest(log)
+        with admin_listener(gateway.settings.journal.state_dir) as admin:
+            async with trio.open_nursery() as nursery:
+                console.followers.append(Exporter(gateway, console, log, nursery).follow)
+                for follow in console.followers:
+                    with follow(gateway.settings):
+                        pass
+                gc.freeze()  # the instruments are not garbage, and walking them would stall an order
+                async with trio.open_nursery() as trading:
+                    await trading.start(gateway.run)
+                    nursery.start_soon(serve_admin, admin, console.obey)
+                    nursery.start_soon(_obey, signals, gateway, console, nursery)
+                    nursery.start_soon(_follow_the_date, gateway, console)
+                    nursery.start_soon(digest.run, console)
+                    _tell_systemd_ready()
+                nursery.cancel_scope.cancel()
+        digest.tell(gateway.state.relays.statistics(gateway.now()))
+        log.always("", "info", "stopped")
 
 
 async def _obey(
-    signals: AsyncIterator[int], gateway: Gateway, reloader: Reloader, nursery: trio.Nursery
+    signals: AsyncIterator[int], gateway: Gateway, console: Console, nursery: trio.Nursery
 ) -> None:
     async for number in signals:
+        operator = Operator(_A_SIGNAL, signal.Signals(number).name)
         if number == signal.SIGHUP:
-            nursery.start_soon(reloader.reload, "a signal", "SIGHUP")
+            nursery.start_soon(_reload, console, operator)
         else:
+            console.record("stop", operator, "the gateway")
             gateway.stop()
 
 
-async def _follow_the_date(gateway: Gateway, reloader: Reloader) -> None:
+async def _reload(console: Console, operator: Operator | None) -> None:
+    with contextlib.suppress(InputError, RunError):  # the log has it
+        await console.reload(operator)
+
+
+async def _follow_the_date(gateway: Gateway, console: Console) -> None:
     """Days to expiry, and the edition in force, change at midnight in Milan."""
-    day = gateway.settings.universe.resolver.rulebook.as_of
+    tried = None
     while True:
         await trio.sleep(_SECONDS_BETWEEN_LOOKS_AT_THE_DATE)
-        today = gateway.settings.universe.resolver.calendar.day_of(time.time_ns())
-        if gateway.settings.follows_today and today != day:
-            day = today
-            await reloader.reload("the gateway", "a new day")
+        resolver = gateway.settings.universe.resolver
+        today = resolver.calendar.day_of(time.time_ns())
+        if gateway.settings.follows_today and today not in (resolver.rulebook.as_of, tried):
+            tried = today
+            await _reload(console, None)
+
+
+def _tell_systemd_ready() -> None:
+    """sd_notify(3), so that a unit ordered after this one starts only when the ports are open."""
+    if path := os.environ.get("NOTIFY_SOCKET"):
+        with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sock:
+            sock.sendto(b"READY=1", socket.MSG_DONTWAIT, "\0" + path[1:] if path[0] == "@" else path)
 
 
 def _raise_open_file_limit() -> None:

@@ -1,0 +1,53 @@
+"""The metrics port, which a reload may open, move or close."""
+
+import contextlib
+import socket
+from collections.abc import Iterator
+
+import trio
+
+from gateway.server import sockets
+from gateway.server.console import Console
+from gateway.server.gateway import Gateway
+from gateway.server.log import Log
+from gateway.server.snapshot import Turns
+from gateway.settings import Address, Settings
+
+
+class Exporter:
+    def __init__(self, gateway: Gateway, console: Console, log: Log, nursery: trio.Nursery) -> None:
+        self._gateway = gateway
+        self._console = console
+        self._log = log
+        self._nursery = nursery
+        self._address: Address | None = None
+        self._serving = trio.CancelScope()
+
+    @contextlib.contextmanager
+    def follow(self, settings: Settings) -> Iterator[None]:
+        address, listener = settings.metrics, None
+        with contextlib.ExitStack() as on_failure:
+            if address is not None and address != self._address:
+                listener = on_failure.enter_context(sockets.listen(address))
+            yield
+            on_failure.pop_all()
+        if address != self._address:
+            self._serving.cancel()
+            self._address, self._serving = address, trio.CancelScope()
+        if listener is not None:
+            self._serve(listener, self._serving)
+
+    def _serve(self, listener: socket.socket, scope: trio.CancelScope) -> None:
+        # A gateway without metrics is spared these libraries' memory.
+        from gateway.server.metrics import render
+        from gateway.server.scrapes import Scrapes
+
+        async def page(turns: Turns) -> bytes:
+            return await render(await self._console.snapshot(turns), turns)
+
+        async def serve() -> None:
+            with scope:
+                await Scrapes(page, lambda: self._gateway.trouble).serve(listener)
+
+        self._nursery.start_soon(serve)
+        self._log.always("", "info", f"metrics are at http://{Address(*listener.getsockname()[:2])}/metrics")

@@ -7,19 +7,24 @@ import sys
 from datetime import date
 from pathlib import Path
 
-from tests.support.virtual import ORDER, VirtualGateway, session_table
+from tests.support.virtual import OPERATOR, ORDER, VirtualGateway, session_table
 
 CONFIG = {
     "as_of": date(2024, 6, 4),
-    "session": [session_table(tps=3, on_excess="queue", max_quantity=1000)],
+    "session": [session_table(tps=3, on_excess="queue", max_quantity=1000, default_class="share")],
 }
 REPORT = "35=8|37=V-{0}|11={0}|17=E-{1}|150={2}|39={3}|55=ENI|54=1|38=100|151={4}|14={5}|6=14.5"
 
 
 def tell(folder):
-    """It ends as kill -9 would end it, with one order part filled and a cancel waiting for a slot."""
+    """It ends as kill -9 would end it, with an order part filled, a cancel waiting and ISP halted."""
     gateway = VirtualGateway(folder, CONFIG)
     link = gateway.links[0]
+    gateway.state.set_numbers("MEMBER1", OPERATOR, gateway.time, member_in=40, venue_out=40)
+    link.member.next_out = 40
+    link.log_on()
+    gateway.restart()
+    gateway.reload()
     link.log_on("35=A|98=0|108=0|141=Y|553=desk|554=hunter2")
     link.member_sends(ORDER.format("working"), ORDER.format("bounced"))
     link.member_sends("35=D|11=big|55=ENI|54=1|38=5000|40=2|44=14.5")
@@ -34,6 +39,9 @@ def tell(folder):
     link.venue_sends(REPORT.format("working", 2, "F", 1, 60, 40) + "|32=40|31=14.5")
     link.venue.drop()
     link.advance(seconds=10)
+    gateway.halt(instrument="ISP")
+    gateway.halt(instrument="UCG")
+    gateway.resume(instrument="UCG")
     gateway.state.roll(gateway.time)
 
     # The venue never received the last two orders, and by now they are too old.

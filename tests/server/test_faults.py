@@ -170,7 +170,7 @@ def test_damage_found_by_a_resend_logs_both_out(floor):
     flip(segment, offset + 20)
     member.send("35=2|7=1|16=0")
     floor.until_all_have_gone()
-    assert gateway.wait() != 0
+    assert gateway.wait() == 1
     assert f"{segment.name}: the record at offset {offset} is damaged" in gateway.log
     assert member.received[-1][35] == venue.received[-1][35] == "5"
     assert member.of_type("4") == []

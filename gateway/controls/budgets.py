@@ -5,7 +5,9 @@ from typing import Protocol
 
 import attrs
 
-from gateway.controls.window import Window
+from gateway.controls.pool import Pool
+from gateway.controls.pooled import PooledWindow
+from gateway.controls.window import Rank, Window
 from gateway.units import MILLISECOND, SECOND
 
 
@@ -20,10 +22,7 @@ class Allowance:
     cancel_reserve: int = 0
     shared: bool = False
     profile: str | None = None
-
-
-# The least goes first: is it an order; its session's sends in the last second, last turn and name.
-Rank = tuple[bool, int, int, str]
+    fallback_tps: int = 0  # this gateway's part of a shared one while Redis is unreachable
 
 
 class Contender(Protocol):
@@ -38,10 +37,16 @@ class Windows:
         self.by_name: dict[str, Window] = {}
         self.contenders: set[Contender] = set()  # sessions with messages waiting on a shared budget
         self.turns = 0  # slots of shared budgets taken so far
+        self.pool: Pool | None = None  # if set, shared budgets are shared with other gateways too
 
-    def window(self, name: str, limit: int, guard_ms: int) -> Window:
+    def window(self, name: str, limit: int, allowance: Allowance, least_fallback: int = 0) -> Window:
         window = self.by_name.setdefault(name, Window(name, limit, 0))
-        window.limit, window.span = limit, SECOND + guard_ms * MILLISECOND
+        if allowance.shared and self.pool is not None:
+            pooled = self.by_name[name] = window if isinstance(window, PooledWindow) else PooledWindow(window)
+            part = allowance.fallback_tps * limit // allowance.tps
+            pooled.fallback = max(part, least_fallback) if allowance.fallback_tps else 0
+            window = pooled
+        window.limit, window.span = limit, SECOND + allowance.guard_ms * MILLISECOND
         return window
 
     def snapshot(self, utc_offset: int) -> dict[str, list[int]]:
@@ -74,22 +79,23 @@ class Budgets:
         self._not_bulk: tuple[Window, ...] = ()
         self._bulk: dict[str, tuple[Window, ...]] = {}
         for each in allowances:
-            whole = windows.window(each.name, each.tps, each.guard_ms)
+            whole = windows.window(each.name, each.tps, each)
             own = [whole]
             if each.cancel_reserve:
                 own.append(
-                    windows.window(f"{each.name} less reserve", each.tps - each.cancel_reserve, each.guard_ms)
+                    windows.window(f"{each.name} less reserve", each.tps - each.cancel_reserve, each, 1)
                 )
             self.for_cancels += (whole,)
             self.for_orders += tuple(own)
             if not each.bulk_quotes:
                 self._not_bulk += tuple(own)
             for group, limit in each.bulk_quotes.items():
-                own.append(windows.window(f"{each.name} {group} quotes", limit, each.guard_ms))
+                own.append(windows.window(f"{each.name} {group} quotes", limit, each))
                 self._bulk[group] = (*self._bulk.get(group, ()), own[-1])
             if each.shared:
                 self.shared.update(own)
         self.bulk_groups = tuple(self._bulk)
+        self.pool = windows.pool if self.shared else None
 
     def drawn_on(self, is_cancel: bool, groups: tuple[str, ...]) -> tuple[Window, ...]:
         if not groups:

@@ -2,13 +2,15 @@
 
 from collections import OrderedDict, deque
 from collections.abc import Iterator
-from itertools import chain, repeat
+from itertools import chain, islice, repeat, takewhile
 from typing import Final
 
-from gateway.controls.budgets import Budgets, Rank, Windows
+from gateway.controls.budgets import Budgets, Windows
+from gateway.controls.pool import Need
+from gateway.controls.pooled import LEASE, PooledWindow
 from gateway.controls.requests import Request
-from gateway.controls.window import Window
-from gateway.units import NEVER, SECOND
+from gateway.controls.window import Rank, Window
+from gateway.units import MILLISECOND, NEVER, SECOND
 
 MAX_WAITING: Final = 10_000  # orders, and as many cancels
 MAX_WAITING_BYTES: Final = 32 << 20
@@ -27,6 +29,7 @@ class Throttle:
         self.name = name
         self.budgets = budgets
         self.open = False  # whether the venue's link can take a message
+        self.queues = False  # whether an order may wait for a slot to return
         self.cancels: OrderedDict[int, Request] = OrderedDict()
         self.orders: OrderedDict[int, Request] = OrderedDict()
         self.unsent: dict[Charge, int] = {}
@@ -35,6 +38,8 @@ class Throttle:
         self._recent: deque[int] = deque()  # its sends on shared budgets
         self._last_turn = 0
         self._waiting_bytes = 0
+        self._resending: Request | None = None  # waits for a slot from the pool
+        self._resend_lapses = 0  # unless it is tried again, as it is while the link lasts
 
     def waiting(self) -> Iterator[Request]:
         return chain(self.cancels.values(), self.orders.values())
@@ -61,6 +66,34 @@ class Throttle:
                 return window
         return None
 
+    def denial(self, request: Request, now: int, ahead: int) -> str | None:
+        """Why an order that cannot go now may not wait behind `ahead` others, if it is for its rate."""
+        windows, pool = self.budgets.drawn_on(False, request.groups), self.budgets.pool
+        for window in windows if pool is not None else ():
+            if isinstance(window, PooledWindow) and window.bars_orders():
+                return window.shortage()
+        if self.queues:
+            return None
+        spent = self.spent(request, now) if pool is None else None
+        spent = spent or next((each for each in windows if each.opens_at(now, ahead) > now), None)
+        return None if spent is None else spent.shortage()
+
+    def need(self, now: int) -> tuple[Need, int, Rank] | None:
+        head = self._head() if self.open else self._resending
+        if head is None or not (self.open or now < self._resend_lapses):
+            return None
+        windows = self.budgets.drawn_on(head.is_cancel, head.groups)
+        queue = self.cancels or self.orders
+        wanted = min(len(queue) if self.open else 1, *(each.limit - each.used(now) for each in windows))
+        if wanted <= 0:
+            return None
+        if self.open and self.budgets.bulk_groups:
+            groups = head.groups
+            wanted = len(list(takewhile(lambda each: each.groups == groups, islice(queue.values(), wanted))))
+        pooled = tuple(each for each in windows if isinstance(each, PooledWindow))
+        need = Need(head.is_cancel or not self.open, pooled)
+        return (need, wanted, self._rank(head, now)) if pooled else None
+
     def claims(self, window: Window, now: int, rival: Rank) -> int:
         head = self._head()
         if head is None or not self.open:
@@ -78,6 +111,7 @@ class Throttle:
         for window in self.budgets.drawn_on(is_cancel, groups):
             window.take()
         if self.budgets.shared:
+            self._resending = None
             self._windows.turns += 1
             self._last_turn = self._windows.turns
         charge = (is_cancel, groups)
@@ -108,6 +142,17 @@ class Throttle:
         windows = self.budgets.drawn_on(request.is_cancel, request.groups)
         return max((window.opens_at(now, ahead) for window in windows), default=now)
 
+    def resend_at(self, request: Request, now: int) -> int:
+        """When to try again with a resend that found no slot."""
+        due = self.slot_at(request, now)
+        if self.budgets.pool is not None:
+            self._resending, self._resend_lapses = request, max(due, now) + LEASE
+            self.budgets.pool.waiting.add(self)
+            if due <= now:
+                self.budgets.pool.nudge()
+                return now + LEASE // 2
+        return max(due, now + MILLISECOND)
+
     def expected_slot(self, request: Request, now: int) -> int:
         """The soonest that an order could go, if it joined the queue now."""
         if self.budgets.bulk_groups:  # what is ahead of it may be waiting for other windows
@@ -121,6 +166,8 @@ class Throttle:
         (self.cancels if request.is_cancel else self.orders)[request.ticket] = request
         self._waiting_bytes += _size(request)
         self._contend()
+        if self.budgets.pool is not None and len(self.cancels if request.is_cancel else self.orders) == 1:
+            self.budgets.pool.nudge()
 
     def remove(self, ticket: int) -> Request:
         request = self.cancels.pop(ticket, None) or self.orders.pop(ticket)
@@ -130,7 +177,13 @@ class Throttle:
 
     def next_due(self, now: int) -> Request | None:
         head = self._head()
-        return head if head is not None and self.open and self.spent(head, now) is None else None
+        if head is None or not self.open:
+            return None
+        if self.spent(head, now) is None:
+            return head
+        if self.budgets.pool is not None and self.slot_at(head, now) <= now:
+            self.budgets.pool.nudge()
+        return None
 
     def oldest_order(self) -> Request | None:
         return next(iter(self.orders.values()), None)
@@ -140,8 +193,10 @@ class Throttle:
         if head is None or not self.open:
             return NEVER
         due = self.slot_at(head, now)
-        # A free slot that is another session's: look again once that session has had its chance.
-        return now + 1 if due <= now and self.spent(head, now) is not None else due
+        if due > now or self.spent(head, now) is None:
+            return due
+        # The pool gives it its turn. Or else the free slot is another session's: look again after that one.
+        return NEVER if self.budgets.pool is not None else now + 1
 
     def _head(self) -> Request | None:
         return next(iter((self.cancels or self.orders).values()), None)
@@ -161,10 +216,15 @@ class Throttle:
             recent.popleft()
 
     def _contend(self) -> None:
+        self._contenders.discard(self)
+        pool = self._windows.pool
+        if pool is not None and self._resending is None:
+            pool.waiting.discard(self)
         if self.budgets.shared and (self.cancels or self.orders):
-            self._contenders.add(self)
-        else:
-            self._contenders.discard(self)
+            if pool is None:
+                self._contenders.add(self)
+            else:
+                pool.waiting.add(self)
 
 
 def _size(request: Request) -> int:

@@ -4,6 +4,9 @@ import bisect
 from collections import deque
 from itertools import repeat
 
+# The least goes first: is it an order; its session's sends in the last second, last turn and name.
+Rank = tuple[bool, int, int, str]
+
 
 class Window:
     """At most `limit` sends in any span of `span` nanoseconds.
@@ -34,13 +37,20 @@ class Window:
 
     def opens_at(self, now: int, ahead: int = 0) -> int:
         """The earliest time at which a message fits, if `ahead` others go before it."""
-        laps, place = divmod(ahead, self.limit)
-        must_expire = self.used(now) + place - self.limit
+        return self.opens_under(self.limit, now, ahead)
+
+    def opens_under(self, limit: int, now: int, ahead: int) -> int:
+        laps, place = divmod(ahead, limit)
+        must_expire = self.used(now) + place - limit
         if must_expire < 0:
             opens = now
         else:
             opens = (self.sent[must_expire] if must_expire < len(self.sent) else now) + self.span + 1
         return opens + laps * self.span
+
+    def shortage(self) -> str:
+        """For the refusal of a message that finds no slot."""
+        return f"the budget of {self.limit:,} a second is spent ({self.name})"
 
     def take(self) -> None:
         self.unsent += 1

@@ -85,6 +85,7 @@ class Pool:
         self.nudge = nudge
         self.windows: list[PooledWindow] = []
         self.waiting: set[Claimant] = set()
+        self._asked: set[Need] = set()  # Redis keeps these in mind until it next hears
 
     def ask(self, now: int, about_all: bool) -> Ask | None:
         needs = [
@@ -94,8 +95,13 @@ class Pool:
         ]
         needed = {window for need, _ in needs for window in need.windows}
         windows = [each for each in self.windows if about_all or _holds_spare(each)]
-        if not (about_all or needs or windows):
+        is_due = any(
+            need not in self._asked or all(window.opens <= now for window in need.windows)
+            for need, _ in needs
+        )
+        if not (about_all or is_due or windows):
             return None
+        self._asked = {need for need, _ in needs}
         return Ask(now, [_report(window, now) for window in needed.union(windows)], needs)
 
     def answered(self, ask: Ask, reply: Reply, now: int) -> list[Grant]:

@@ -1,26 +1,33 @@
 """Send one burst straight to a simulated venue, and then the same burst through the gateway."""
 
 import argparse
+import os
 import tempfile
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
 from gateway.cli import options
 from gateway.cli.init import STARTER
 from gateway.cli.output import print_json, say, table, tell
 from gateway.cli.replay import summarise
+from gateway.cli.report import check_page_path, report
 from gateway.config.load import read_settings
 from gateway.sim.demo import BURST, BURST_MS, demo_script
 from gateway.sim.player import Performance
 from gateway.sim.stage import play_direct, play_through_gateway
 from gateway.tables import Table
 
+_PAGE: Final = Path("fixgate-demo.html")
+
 
 def declare(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--html", type=Path, metavar="FILE", help=f"the report to write; default {_PAGE}")
     options.add_json(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
+    page = arguments.html or _default_page()
+    check_page_path(page)
     starter = Table.load(STARTER / "fixgate.toml")
     starter.values["session"][0]["rules"]["market_closed"] = "off"  # the demo runs at any hour
     settings = read_settings(starter, STARTER)
@@ -32,9 +39,10 @@ def run(arguments: argparse.Namespace) -> None:
     with tempfile.TemporaryDirectory(prefix="fixgate-") as scratch:
         performance = Performance([session], demo_script(session))
         gated = play_through_gateway(performance, settings.universe, Path(scratch), fill_every=5)
+        report(Path(scratch), page)
     results = {"direct": summarise(direct), "gateway": summarise(gated)}
     if arguments.json:
-        print_json(results)
+        print_json(results | {"report": str(page.absolute())})
         return
     say()
     columns = [_column(each) for each in results.values()]
@@ -48,6 +56,13 @@ def run(arguments: argparse.Namespace) -> None:
     say("Each refusal reaches the engine as an ordinary ExecutionReport, with the reason in Text(58):")
     for text in gated.score.examples.values():
         say(f"  {text}")
+    say()
+    say(f"The run is on one page, for a browser: {page.absolute()}")
+
+
+def _default_page() -> Path:
+    can_write_here = os.access(_PAGE if _PAGE.exists() else ".", os.W_OK)
+    return _PAGE if can_write_here else Path(tempfile.mkdtemp(prefix="fixgate-"), _PAGE)
 
 
 def _column(summary: dict[str, Any]) -> dict[str, object]:

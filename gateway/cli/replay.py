@@ -101,7 +101,10 @@ def run(arguments: argparse.Namespace) -> None:
             )
         progress.clear()
     summary = summarise(result) | {"log": flaws_of(recording)}
-    (print_json if arguments.json else _print)(summary)
+    if arguments.json:
+        print_json(summary)
+    else:
+        _print(summary, result.score)
     for name, why in result.score.logged_out.items():
         raise RunError(
             f"{name} ended early, with {counted(result.score.not_sent, 'message')} not sent: {why}"
@@ -248,7 +251,7 @@ def summarise(result: Result) -> dict[str, Any]:
     }
 
 
-def _print(summary: dict[str, Any]) -> None:
+def _print(summary: dict[str, Any], score: Score) -> None:
     rows = [("Sent", summary["sent"]), ("Forwarded", summary["forwarded"])]
     if summary["rejected_by_venue"]:
         rows.append(("  and rejected by the venue", summary["rejected_by_venue"]))
@@ -260,3 +263,5 @@ def _print(summary: dict[str, Any]) -> None:
     if summary["latency_ms"]:
         figures = ", ".join(f"{name} {value:,.2f}" for name, value in summary["latency_ms"].items())
         say(f"Milliseconds from the scheduled send to the venue's answer: {figures}")
+    for text in score.examples.values():
+        say(f"First refusal: {text}")

@@ -53,13 +53,13 @@ def cues(recording: Recording, parts: Mapping[Side, Sequence[Part]], pace: Pace)
             message = names.apply(side, dialect, dialect.parser.parse(dialect.begin_string, body))
             due = 0 if pace.speed is None else int(elapsed / pace.speed)
             for clone, part in enumerate(players):
-                yield due, part.name, _as_copy(message, dialect, lap * len(players) + clone)
+                copy = lap * len(players) + clone + 1
+                is_alone = pace.loops == len(players) == 1
+                yield due, part.name, message if is_alone else _as_copy(message, dialect, copy)
 
 
 def _as_copy(message: Message, dialect: Dialect, copy: int) -> Message:
     """Each copy has IDs of its own, made so that an amendment or cancel still names its order."""
-    if not copy:
-        return message
     names = {*dialect.id_tags, dialect.tags.cl_ord_id, dialect.tags.orig_cl_ord_id}
     return message.having(
         [(tag, _renamed(value, copy) if tag in names else value) for tag, value in message.fields()]

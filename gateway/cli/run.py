@@ -16,5 +16,5 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    with contextlib.closing(Log(sys.stderr.fileno() if sys.stderr else None, arguments.json)) as log:
+    with contextlib.closing(Log(sys.__stderr__.fileno() if sys.__stderr__ else None, arguments.json)) as log:
         serve(lambda: load_settings(arguments.config), log)

@@ -26,6 +26,8 @@ def read_session(
     sender = _comp_id(table, "sender_comp_id", '"MEMBER1"')
     target = _comp_id(table, "target_comp_id", '"VENUE"')
     venues = table.need("venue", table.texts("venue") or None, '"127.0.0.1:9881"')
+    if table.values.get("allow") == []:
+        raise table.error("allow is empty; list the member's addresses, or remove the key to allow any")
     if "execution_window_ms" in table:
         table.need("max_executions", table.values.get("max_executions"), "50")
     return SessionSettings(

@@ -73,7 +73,7 @@ class Console:
             before = self._gateway.settings
             try:
                 with _loading():
-                    settings = await trio.to_thread.run_sync(self._load, abandon_on_cancel=True)
+                    settings = await trio.to_thread.run_sync(self._read_files, abandon_on_cancel=True)
                 with contextlib.ExitStack() as followers:
                     for follower in self.followers:
                         followers.enter_context(follower(settings))
@@ -89,6 +89,14 @@ class Console:
         """For an action that changes no state. A gateway that is stopping records no more."""
         with contextlib.suppress(RunError):
             self._gateway.operate(lambda now: self._gateway.state.record(action, operator, what, now))
+
+    def _read_files(self) -> Settings:
+        try:
+            return self._load()
+        except (InputError, RunError):
+            raise
+        except Exception as error:  # a fault in a file's reader is no reason to stop trading
+            raise RunError(f"the files could not be read ({error!r:.200})") from None
 
     def _refuse_reload(self, operator: Operator | None, why: str) -> None:
         self._reload_error = why

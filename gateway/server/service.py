@@ -49,7 +49,7 @@ async def _serve(load: Callable[[], Settings], log: Log) -> None:
                     await trading.start(gateway.run)
                     nursery.start_soon(serve_admin, admin, console.obey)
                     nursery.start_soon(_obey, signals, gateway, console, nursery)
-                    nursery.start_soon(_follow_the_date, gateway, console)
+                    nursery.start_soon(follow_the_date, gateway, console)
                     nursery.start_soon(digest.run, console)
                     _tell_systemd_ready()
                 nursery.cancel_scope.cancel()
@@ -74,7 +74,7 @@ async def _reload(console: Console, operator: Operator | None) -> None:
         await console.reload(operator)
 
 
-async def _follow_the_date(gateway: Gateway, console: Console) -> None:
+async def follow_the_date(gateway: Gateway, console: Console) -> None:
     """Days to expiry, and the edition in force, change at midnight in Milan."""
     tried = None
     while True:

@@ -45,6 +45,7 @@ from gateway.rulebook.editions import load_rulebook
         ({"max_value": '"1,000"'}, "it must be a number above zero"),
         ({"max_quantity": "nan"}, "it must be a number above zero"),
         ({"execution_window_ms": 500}, "max_executions is missing"),
+        ({"allow": "[]"}, "allow is empty"),
         ({"allow": '["localhost"]'}, 'allow "localhost" must be an address or a network'),
         ({"listen_tls": '{cert = "none.pem"}'}, "cert: there is no file"),
         ({"venue_tls": '{ca = "fixgate.toml"}'}, "ca must be a file of PEM certificates"),

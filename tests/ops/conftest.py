@@ -41,10 +41,10 @@ class Desk(Floor):
 
     def refusal(self, member, order):
         """The Text(58) with which an order comes back."""
-        before = len(member.business)
+        name = re.search(r"\|11=([^|]+)", order)[1]
         member.send(order)
-        self.until(lambda: len(member.business) > before)
-        return member.business[before][58]
+        self.until(lambda: name in member.names())
+        return member.business[member.names().index(name)][58]
 
     def actions(self):
         """Action, who, why and what, from the journal."""

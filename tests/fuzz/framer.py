@@ -4,8 +4,10 @@ pip install atheris && python -m tests.fuzz.framer -max_total_time=600
 """
 
 import contextlib
+import re
 import sys
 import tempfile
+import tomllib
 from pathlib import Path
 
 import atheris
@@ -18,7 +20,14 @@ with atheris.instrument_imports(include=["gateway"]):
 
 from tests.support.wire import SECOND, frame, take_wires, utc
 
+SPECS = Path(__file__).parents[2] / "fix_specs"
 DIALECT = load_dialect("fix44", Path())
+DATA_FIELDS = {
+    int(length): data
+    for name in ("fix42", "fix44")
+    for length, data in tomllib.loads((SPECS / f"{name}.toml").read_text())["data_fields"].items()
+}
+OF_THE_HEADER = {8, 9, 10, 34, 35, 43, 49, 52, 56, 122, 369}
 NOW = utc("2024-06-04T09:00:00")
 HEADER = "49=M|56=V|52=20240604-09:00:00.000"
 SEEDS = [
@@ -39,6 +48,27 @@ def cut(stream, size):
     return messages, "read"
 
 
+def plainly(body):
+    """The fields by the standard's own rule, slowly. What is not tag=value is kept whole, under tag 0."""
+    fields, pieces = [], body.split(b"\x01")[:-1]
+    while pieces:
+        piece = pieces.pop(0)
+        field = re.fullmatch(rb"([1-9][0-9]{0,8})=(.*)", piece, re.DOTALL)
+        tag, value = (int(field[1]), field[2]) if field else (0, piece)
+        if fields and DATA_FIELDS.get(fields[-1][0]) == tag:
+            length = int(fields[-1][1]) if re.fullmatch(rb"[0-9]{1,18}", fields[-1][1]) else -1
+            more = 0
+            while len(value) < length and more < len(pieces):
+                value, more = value + b"\x01" + pieces[more], more + 1
+            tag, value, pieces = (tag, value, pieces[more:]) if len(value) == length else (0, piece, pieces)
+        fields.append((tag, value))
+    return fields
+
+
+def travelling(fields):
+    return [field for field in fields if field[0] not in OF_THE_HEADER]
+
+
 def check_any_bytes(stream, size):
     """Where the reads end changes nothing."""
     (whole, end), (split, split_end) = cut(stream, len(stream) + 1), cut(stream, size)
@@ -46,12 +76,14 @@ def check_any_bytes(stream, size):
 
 
 def check_sound_frames(bodies, size):
-    """Each is written back byte for byte, and no application message is handed over twice."""
+    """Each is split rightly and written back byte for byte, and none is handed over twice."""
     wires = [frame(body) for body in bodies]
     messages, _ = cut(b"".join(wires), size)
     assert [message.encode() for message in messages] == wires
-    for message in messages:
-        DIALECT.parser.reparse(message.masked().encode())
+    for message, body in zip(messages, bodies, strict=True):
+        assert message.fields() == plainly(body)
+        stored = DIALECT.parser.reparse(message.masked().encode())
+        assert {value for tag, value in stored.fields() if tag in (96, 554, 925)} <= {b"***"}
 
     session = Session(DIALECT, b"V", b"M", Clock(), loses_nothing=bool(size % 2))
     session.state, handed = State.ACTIVE, []
@@ -63,7 +95,10 @@ def check_sound_frames(bodies, size):
             while (message := session.next_message(now)) is not None:
                 if message.type != b"5":
                     handed.append((session.numbers.epoch, message.seq))
-                    session.forward(message, now)
+                    fields, sent = message.fields(), DIALECT.parser.reparse(session.forward(message, now))
+                    assert sent.get(34) == b"%d" % (session.numbers.next_out - 1)
+                    if not DATA_FIELDS.keys() & dict(fields).keys():  # whose lengths may span the header
+                        assert travelling(sent.fields()) == travelling(fields)
     assert len(handed) == len(set(handed))
     assert list(take_wires(bytearray(b"".join(session.outbox)))) == session.outbox
 

@@ -3,7 +3,6 @@
 from gateway.controls.requests import Request
 from gateway.controls.rules import Action, Breach, Rule
 from gateway.controls.throttle import MAX_WAITING
-from gateway.controls.window import Window
 from gateway.fix.message import Message
 from gateway.relay.legs import Legs
 from gateway.relay.sweep import Sweep
@@ -27,7 +26,7 @@ class Admission:
         self._actions = actions = settings.policy.actions
         self._shadow = settings.shadow
         self._checks_orders = settings.policy.checks_orders
-        self._queues = settings.queues
+        self._throttle.queues = settings.queues
         self._patience = settings.queue_ms * MILLISECOND
         self._times_out = actions[Rule.QUEUE_TIMEOUT] is Action.REJECT
         self._holds_to_budget = actions[Rule.RATE] is Action.REJECT and not settings.shadow
@@ -78,6 +77,10 @@ class Admission:
         while (request := throttle.next_due(now)) is not None:
             self._ledger.meter.queue_delay.add(max(0, now - request.arrived), int(not is_own(request)))
             self._forward(request, now)
+        while self._holds_to_budget and throttle.budgets.pool and (oldest := throttle.oldest_order()):
+            if (denial := throttle.denial(oldest, now, 0)) is None:  # Redis may have had no slot for it
+                break
+            self._legs.refuse(oldest, Breach(Rule.RATE, denial), now)
         if not self._holds_to_budget and throttle.open:
             # The kill switch keeps to the budget even here: a venue that cuts the link takes no cancels.
             for request in [each for each in throttle.waiting() if not is_own(each)]:
@@ -122,14 +125,9 @@ class Admission:
     def _excess(self, request: Request, now: int) -> Breach | None:
         """Why an order that cannot go now may not wait either."""
         throttle = self._throttle
-        if not self._queues:
-            windows = throttle.budgets.drawn_on(False, request.groups)
-            ahead = len(throttle.cancels) + len(throttle.orders)
-            spent = throttle.spent(request, now) or next(
-                (each for each in windows if not each.has_room(now, ahead)), None
-            )
-            if spent is not None:
-                return _over_rate(spent)
+        denial = throttle.denial(request, now, len(throttle.cancels) + len(throttle.orders))
+        if denial is not None:
+            return Breach(Rule.RATE, denial)
         if throttle.is_full(of_cancels=False):
             return Breach(
                 Rule.QUEUE_FULL, f"{len(throttle.orders):,} orders are waiting; the limit is {MAX_WAITING:,}"
@@ -162,7 +160,3 @@ class Admission:
         if self._shadow and request.warnings and any(refusal for _, _, refusal in request.warnings):
             charged = False
         self._ledger.forwarded(request, venue.numbers.next_out - 1, wire, charged)
-
-
-def _over_rate(window: Window) -> Breach:
-    return Breach(Rule.RATE, f"the budget of {window.limit:,} a second is spent ({window.name})")

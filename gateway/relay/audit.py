@@ -28,8 +28,9 @@ def operated(action: str, operator: Operator, what: str, detail: dict[str, Any] 
     return (records.OPERATOR, action, operator.who, operator.why, what, detail or {})
 
 
-def switched(action: str, operator: Operator, scope: Scope) -> Event:
-    return operated(action, operator, str(scope), {"sender": scope.sender, "instrument": scope.instrument})
+def switched(action: str, operator: Operator, scope: Scope, **more: Any) -> Event:
+    detail = {"sender": scope.sender, "instrument": scope.instrument, **more}
+    return operated(action, operator, str(scope), detail)
 
 
 def configured(sessions: list[SessionSettings]) -> Event:

@@ -67,8 +67,10 @@ class Halts:
     def impose(self, halt: Halt) -> None:
         self.in_force = (*(each for each in self.in_force if each.scope != halt.scope), halt)
 
-    def lift(self, scope: Scope) -> None:
-        self.in_force = tuple(halt for halt in self.in_force if not scope.contains(halt.scope))
+    def lift(self, scope: Scope, alone: bool = False) -> None:
+        """With every narrower halt, unless `alone`."""
+        lifted = [halt for halt in self.within(scope) if not alone or halt.scope == scope]
+        self.in_force = tuple(halt for halt in self.in_force if halt not in lifted)
 
     def snapshot(self) -> list[tuple[Any, ...]]:
         return [

@@ -1,7 +1,6 @@
 """A Reject or a BusinessMessageReject names a message by its number, which differs between the legs."""
 
 from gateway.fix import tags
-from gateway.fix.dialect import Kind
 from gateway.fix.message import Message
 from gateway.fix.session import State
 from gateway.journal.records import MEMBER, VENUE
@@ -32,8 +31,7 @@ class Rejects:
         elif sent is not None and is_own(cancel := legs.request_in(sent, now)):
             legs.ledger.bounced(sent.seq, cancel, for_rate)
             legs.ledger.note("warning", f"the venue rejected a cancel of the halt's{legs.text_of(reject)}")
-            if cancel.spec.kind is Kind.QUOTE_CANCEL:
-                self._sweep.try_quotes_again()
+            self._sweep.rejected(cancel)
         elif reject.type != tags.REJECT:
             legs.to_member(reject.without(tags.REF_SEQ_NUM), now)
         else:

@@ -86,9 +86,9 @@ class Relays:
         elif action in (audit.HALT, audit.RESUME):
             scope = Scope(detail["sender"], detail["instrument"])
             if action == audit.HALT:
-                self.halts.impose(Halt(scope, who, why, utc))
+                self.halts.impose(Halt(scope, who, why, detail.get("since", utc)))
             else:
-                self.halts.lift(scope)
+                self.halts.lift(scope, detail.get("alone", False))
             for relay in self.within(scope):
                 relay.sweep.start_over()
                 relay.ledger.trail.forget_executions()

@@ -203,7 +203,7 @@ class VenueResender(Resender):
         message = request.message
         if request.message.type != tags.REJECT:
             if ledger.throttle.spent(request, now) is not None:
-                self._due = max(ledger.throttle.slot_at(request, now), now + MILLISECOND)
+                self._due = ledger.throttle.resend_at(request, now)
                 return False
             ledger.resent(sent.seq, request.is_cancel, request.groups)
         if sent.seq > ledger.confirmed:

@@ -54,6 +54,12 @@ def of(relay: Relay, now: int) -> Statistics:
     throttle, budgets = ledger.throttle, ledger.throttle.budgets
     windows = dict.fromkeys((*budgets.for_orders, *budgets.drawn_on(False, budgets.bulk_groups)))
     tightest = min(budgets.for_cancels, key=lambda window: window.limit)
+    queued = (
+        ledger.book.named(entry.cl_ord_id) for each in throttle.orders.values() for entry in each.entries
+    )
+    unsent = {
+        order for order in queued if order is not None and not order.sent and order in ledger.book.working
+    }
     return Statistics(
         session=relay.name,
         sender_comp_id=settings.sender_comp_id,
@@ -68,7 +74,7 @@ def of(relay: Relay, now: int) -> Statistics:
         waiting_orders=len(throttle.orders),
         waiting_cancels=len(throttle.cancels),
         undelivered=len(ledger.undelivered),
-        working_orders=len(ledger.book.working),
+        working_orders=len(ledger.book.working) - len(unsent),
         orders_to_cancel=len(relay.sweep.orders_to_cancel()),
         forwarded=meter.forwarded,
         delivered=meter.delivered,

@@ -99,18 +99,17 @@ class Sweep:
         """The halts have changed, or the venue has logged on. The next `run` acts on it."""
         self.is_active = self._starts_over = True
 
-    def try_quotes_again(self) -> None:
+    def rejected(self, cancel: Request) -> None:
         """No book shows which quotes are left, so their cancels are repeated only if one is rejected."""
-        self._quotes_are_due = True
+        template = self._legs.settings.dialect.requests.get("cancel_quotes")
+        self._quotes_are_due |= template is not None and template.message_type == cancel.message.type
 
     def deadline(self, now: int) -> int:
         if self._starts_over:
             return now
         if self._to_send is not None:  # while cancels wait, the throttle's deadline brings the next turn
             return NEVER if self._ledger.throttle.cancels else now
-        if self._round_ends == NEVER and not self._waiting():
-            return now
-        return self._round_ends
+        return now if self._round_has_just_gone() else self._round_ends
 
     def run(self, now: int, may_send: bool) -> None:
         """Puts cancels in the queue, for admission to release."""
@@ -129,7 +128,7 @@ class Sweep:
                 self._to_send = None
             else:
                 self._ledger.waiting(self._ledger.read(cancel, now))
-        if self._to_send is None and self._round_ends == NEVER and not self._waiting():
+        if self._to_send is None and self._round_has_just_gone():
             self._round_ends = now + ROUND_PATIENCE
 
     def _begin(self, now: int) -> None:
@@ -160,18 +159,22 @@ class Sweep:
     def _cancels(self, orders: list[Order], scopes: list[Scope], of_quotes: bool) -> Iterator[Message]:
         """Lazily, so that each is written shortly before it goes, and none for an order that has ended."""
         own, ledger = self._own, self._ledger
+        swept: set[Identity] = set()
         is_whole = any(scope.instrument is None for scope in scopes)
         quotes = self._among(list(ledger.trail.quoted), scopes) if of_quotes else []
         if quotes and is_whole and (cancel := own.of_all_quotes()) is not None:
             yield cancel
         else:
             for identity in quotes:
-                if (cancel := own.of_quotes(identity)) is not None:
-                    yield cancel
-                else:
+                if (cancel := own.of_quotes(identity)) is None:
                     ledger.note("error", "the dialect has no request that cancels quotes; call the venue")
                     break
-        swept: set[Identity] = set()
+                if (
+                    self._round == 1
+                    and self._legs.settings.dialect.spec(cancel.type).kind is Kind.MASS_CANCEL
+                ):
+                    swept.add(identity)  # it takes the orders too
+                yield cancel
         if self._round == 1:
             if is_whole and (cancel := own.of_all()) is not None:
                 yield cancel
@@ -179,7 +182,8 @@ class Sweep:
             # The venue may hold orders from before the gateway, so an instrument with none known counts too.
             traded = [*(order.terms.identity for order in orders), *ledger.trail.models]
             for identity in self._among(list(dict.fromkeys(traded)), scopes):
-                if identity != NO_IDENTITY and (cancel := own.of_instrument(identity)) is not None:
+                is_due = identity != NO_IDENTITY and identity not in swept
+                if is_due and (cancel := own.of_instrument(identity)) is not None:
                     swept.add(identity)
                     yield cancel
         for order in orders:
@@ -190,6 +194,9 @@ class Sweep:
     def _scopes(self) -> list[Scope]:
         halts: tuple[Halt, ...] = () if self.is_exempt() else self._legs.halts.on(self._legs.name)
         return [halt.scope for halt in halts]
+
+    def _round_has_just_gone(self) -> bool:
+        return self._round_ends == NEVER and not any(map(is_own, self._ledger.throttle.cancels.values()))
 
     def _waiting(self) -> list[Request]:
         return [cancel for cancel in self._ledger.throttle.cancels.values() if is_own(cancel)]

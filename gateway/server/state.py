@@ -57,6 +57,15 @@ class State:
         self._operate(audit.switched(audit.RESUME, operator, scope), now)
         return lifted
 
+    def adopt_halt(self, halt: Halt, now: int) -> None:
+        """One that another gateway imposed."""
+        operator = Operator(halt.who, halt.why)
+        self._operate(audit.switched(audit.HALT, operator, halt.scope, since=halt.since), now)
+
+    def adopt_resume(self, scope: Scope, operator: Operator, now: int) -> None:
+        """Another gateway lifted this halt. Narrower ones stay."""
+        self._operate(audit.switched(audit.RESUME, operator, scope, alone=True), now)
+
     def reload(self, settings: Settings, operator: Operator | None, now: int) -> None:
         if operator is not None:
             self.record(audit.RELOAD, operator, "the configuration", now)

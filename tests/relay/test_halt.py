@@ -215,6 +215,15 @@ def test_quotes_are_cancelled_first_and_again_if_that_is_rejected(open_link, dia
     assert (len(link.venue.of_type("Z")), link.member.received) == (2, [])
 
 
+def test_where_one_mass_cancel_takes_quotes_and_orders_it_is_sent_once(open_link):
+    link = open_link(dialect="optiq")
+    link.member_sends(
+        "35=i|117=q|296=1|302=s|295=1|299=1|48=7|132=14|134=5", "35=D|11=a|48=7|54=1|38=1|44=14"
+    )
+    link.gateway.halt()
+    assert link.venue_received(35) == ["i", "D", "q"]
+
+
 @pytest.mark.parametrize("restarts", [1, 2])
 def test_a_halt_made_with_the_link_down_outlives_a_restart_and_cancels_at_logon(open_link, restarts):
     link = open_link(dialect="fix42")

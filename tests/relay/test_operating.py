@@ -89,6 +89,7 @@ def test_statistics_count_what_happened_since_the_start(open_link):
     before = figures(link)
     assert (before.link, before.tps, before.used, before.waiting_orders) == ("open", 2, 2, 1)
     assert (before.refused, before.warned) == ({"max_quantity": 1}, {"static_band": 1})
+    assert before.working_orders == 2
     link.advance(1.5)
     after = figures(link)
     assert (before.forwarded, after.forwarded, after.used, after.working_orders) == (2, 3, 1, 3)

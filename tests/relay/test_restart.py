@@ -205,3 +205,22 @@ def test_a_message_that_held_a_password_is_refused_rather_than_resent_without_it
     link.venue_sends("35=2|7=2|16=0")
     assert numbered(link.venue.received) == ["4:2"]
     assert rules(link) == ["stale"]
+
+
+def test_damage_that_a_resend_finds_logs_both_sides_out_and_fills_no_gap(open_link):
+    link = open_link()
+    link.member_sends(ORDER.format("damaged"), ORDER.format("sound"))
+    (path,) = link.gateway.folder.rglob("*.journal")
+    link.gateway.state.roll(link.gateway.time)
+    path.write_bytes(path.read_bytes().replace(b"11=damaged", b"11=dAmaged"))
+    link.venue.take()
+    link.venue_sends("35=2|7=2|16=0")
+    assert numbered(link.venue.received + link.member.received) == ["5:4", "5:2"]
+    assert f"{path}: the record at offset" in link.gateway.logged[-1]
+
+
+def test_the_second_entry_of_a_mass_quote_is_still_caught_after_a_restart(open_link, restart):
+    link = open_link(max_quantity=100)
+    restart(link)
+    quote = "35=i|117=q|296=1|302=s|295=2|299=1|55=ENI|132=14|134=100|299=2|55=ENEL|132=6|134={}"
+    assert [link.verdict(quote.format(size)) for size in (101, 100)] == ["max_quantity", None]

@@ -60,6 +60,7 @@ class Member(Engine):
         elif text.startswith("fixgate:"):
             self.refusals.setdefault(message.get("11") or message["379"], []).append(text)
             self.world.tally[f"refused as {text.split()[0].removeprefix('fixgate:')}"] += 1
+            self.world.tally["given up at a resend"] += "never received" in text
         else:
             self.world.breaks("session", f"{self.name} received {message}")
 

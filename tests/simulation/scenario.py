@@ -135,7 +135,7 @@ class Scenario:
                 near = max(0, start + world.between(-5, 20) * MILLISECOND)
                 when = world.pick(near, near, world.between(0, span), world.between(0, 20 * MILLISECOND))
                 world.after(when, world.pick(*self.faults), self, member, venue)
-        world.run_for(span + 300 * MILLISECOND)
+        world.run_for(span + 1600 * MILLISECOND)
 
     def _recover(self):
         """No more faults, and no help: the peers only reconnect and send TestRequests."""
@@ -267,6 +267,20 @@ class Scenario:
         if world.chance(0.5):
             world.after(world.pick(3, 30) * MILLISECOND, self.kill, member, venue)
 
+    def lose_orders(self, member, venue):
+        """The venue misses them, and asks when they may have grown old, more than once."""
+        world = self.world
+        if world.chance(0.5):
+            venue.misreads_next = True
+        elif venue.connection is not None:
+            venue.connection.cut()
+        member.trade()
+        later = world.between(100, 1500) * MILLISECOND
+        world.after(later, member.trade)
+        for _ in range(world.pick(0, 1, 2)):
+            again = world.pick(self.resend_storm, self.garble, self.drop, self.kill_inside_a_step)
+            world.after(later + world.between(0, 30 * MILLISECOND), again, member, venue)
+
     def fill_disk(self, member, venue):
         self.process.disk.is_full = True
 
@@ -281,6 +295,8 @@ class Scenario:
     def halt(self, member, venue):
         world, process = self.world, self.process
         scope = Scope(world.pick(None, member.name), world.pick(None, "ENI"))
+        if any(each.is_resetting for each, _ in self.pairs):
+            return  # the reset would lose the answers to its cancels
         self.may_have_halted = True
         if process.operate(lambda state: state.halt(scope, OPERATOR, process.now())):
             world.count("halted")
@@ -309,5 +325,5 @@ FAULTS = [
         Scenario.resend_storm,
     ),
     *(Scenario.refuse_logon, Scenario.kill, Scenario.kill_inside_a_step, Scenario.fill_disk, Scenario.stop),
-    *(Scenario.reload, Scenario.halt, Scenario.fill_as_the_member_leaves),
+    *(Scenario.reload, Scenario.halt, Scenario.fill_as_the_member_leaves, Scenario.lose_orders),
 ]

@@ -15,7 +15,7 @@ ROOT = Path(__file__).parents[2]
 MUST_HAPPEN = (
     *("disk full", "killed inside a journal write", "killed before a send", "killed while recovering"),
     *("member dropped", "venue dropped", "writes stalled", "split write", "garbled on the way out"),
-    *("resent to the venue", "refused as stale", "refused as withdrawn", "reloaded", "numbers reset"),
+    *("resent to the venue", "given up at a resend", "refused as withdrawn", "reloaded", "numbers reset"),
     *("refused as halted", "mass cancels for a halt", "single cancels for a halt", "resumed"),
 )
 

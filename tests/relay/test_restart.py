@@ -209,7 +209,8 @@ def test_a_message_that_held_a_password_is_refused_rather_than_resent_without_it
 
 def test_damage_that_a_resend_finds_logs_both_sides_out_and_fills_no_gap(open_link):
     link = open_link()
-    link.member_sends(ORDER.format("damaged"), ORDER.format("sound"))
+    link.member_sends(ORDER.format("damaged"))
+    link.member_sends(ORDER.format("sound"))
     (path,) = link.gateway.folder.rglob("*.journal")
     link.gateway.state.roll(link.gateway.time)
     path.write_bytes(path.read_bytes().replace(b"11=damaged", b"11=dAmaged"))

@@ -52,6 +52,16 @@ class Tls:
 
 
 @attrs.frozen
+class Redis:
+    address: Address
+    database: int = 0
+    # A reload may change these, and not which Redis it is.
+    username: str | None = attrs.field(default=None, eq=False)
+    password: str | None = attrs.field(default=None, eq=False, repr=False)
+    tls: Tls | None = attrs.field(default=None, eq=False)
+
+
+@attrs.frozen
 class SessionSettings:
     sender_comp_id: str
     target_comp_id: str
@@ -91,3 +101,4 @@ class Settings:
     universe: Universe
     follows_today: bool = False  # no as_of: the limits are worked out again each midnight
     metrics: Address | None = None
+    redis: Redis | None = None

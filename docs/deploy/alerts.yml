@@ -38,6 +38,13 @@ groups:
         annotations:
           summary: "The venue allows {{ $labels.session }} less than its configured budget"
 
+      - alert: FixgateRedisUnreachable
+        expr: fixgate_redis_up == 0
+        for: 15s
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} cannot reach Redis, so its shared budgets are closed or reduced"
+
       - alert: FixgateThrottling
         expr: sum without (rule) (increase(fixgate_refused_total{rule=~"rate|queue_timeout|queue_full"}[1m])) > 0
         for: 2m

@@ -23,6 +23,7 @@ def run(arguments: argparse.Namespace) -> None:
         say(f"Halted {result['scope']}{'' if result['running'] else ', from the next start'}.")
         for session in result["sessions"]:
             say(f"  {session['session']}: {_effect(session)}")
+        live.say_reach(result)
     if result["unknown_instrument"]:
         name = quoted(arguments.instrument)
         tell(f"Warning: {name} is not in the instrument file and has not been traded; check its spelling.")

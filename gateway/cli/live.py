@@ -65,6 +65,19 @@ def switch(command: str, arguments: argparse.Namespace) -> dict[str, Any]:
         raise NotRunning(f"{error}; add --offline to {command} it from its next start") from None
 
 
+def say_reach(result: dict[str, Any]) -> None:
+    """Whether a halt or a resume has reached the firm's other gateways."""
+    if "redis" not in result:
+        return
+    address, error = result["redis"]["address"], result["redis"]["error"]
+    if error is None:
+        say(f"Shared with every gateway that reaches Redis at {address}.")
+    else:
+        say(
+            f"NOT yet shared: Redis at {address} is unreachable ({error}); repeat this on the other gateways."
+        )
+
+
 def halt_line(halt: dict[str, Any]) -> str:
     why = f": {halt['why']}" if halt["why"] else ""
     return f"{halt['scope']}, by {halt['who']} at {to_the_second(halt['since'])}{why}"

@@ -17,3 +17,4 @@ def run(arguments: argparse.Namespace) -> None:
     else:
         live.say_halts("Lifted", result["lifted"])
         live.say_halts("Still halted", result["halts"])
+        live.say_reach(result)

@@ -1,6 +1,8 @@
 """Show each session of a running gateway: its link, its budget, its queue and its refusals by rule."""
 
 import argparse
+import shutil
+import sys
 from collections.abc import Iterator
 from typing import Any, Final
 
@@ -9,6 +11,7 @@ from gateway.cli.output import print_json, table
 from gateway.text import counted, printable
 
 _BAR_WIDTH: Final = 10
+_HEADERS: Final = ("Session", "Link", ">Queue", ">Working", ">Forwarded", ">Refused", ">Budget", "")
 _OUTCOMES: Final = {"refused": ">Refused", "would_refuse": ">Would refuse", "warned": ">Warned"}
 
 
@@ -38,8 +41,12 @@ def screen(status: dict[str, Any]) -> Iterator[str]:
     yield f"fixgate {status['version']}, pid {status['pid']}, up since {started}"
     yield from map(printable, _alarms(status))
     yield ""
-    headers = ("Session", "Link", ">Budget", "", ">Queue", ">Working", ">Forwarded", ">Refused")
-    yield from table(headers, map(_row, sessions)).splitlines()
+    lines = table(_HEADERS, map(_row, sessions)).splitlines()
+    if sys.stdout.isatty() and len(lines[1]) >= shutil.get_terminal_size().columns:
+        # The bar and the venue's CompID can be spared.
+        rows = ([name.partition("->")[0], *rest] for name, *rest, _ in map(_row, sessions))
+        lines = table(_HEADERS[:-1], rows).splitlines()
+    yield from lines
     outcomes = [outcome for outcome in _OUTCOMES if any(session[outcome] for session in sessions)]
     by_rule = [
         (session["session"], rule, *(session[outcome].get(rule) for outcome in outcomes))
@@ -54,6 +61,8 @@ def screen(status: dict[str, Any]) -> Iterator[str]:
 def _alarms(status: dict[str, Any]) -> Iterator[str]:
     for halt in status["halts"]:
         yield f"HALTED: {live.halt_line(halt)}"
+    if status["redis"] and status["redis"]["error"]:
+        yield f"Redis at {status['redis']['address']} is unreachable: {status['redis']['error']}"
     if status["reload_error"]:
         yield f"The last reload was refused: {status['reload_error']}"
     for session in status["sessions"]:
@@ -66,16 +75,16 @@ def _alarms(status: dict[str, Any]) -> Iterator[str]:
             yield f"{name}: holding {counted(held, 'message')} for the member"
 
 
-def _row(session: dict[str, Any]) -> tuple[object, ...]:
+def _row(session: dict[str, Any]) -> tuple[Any, ...]:
     halted = "halted" if session["halted"] else session["halted_instruments"] and "part halted"
     filled = min(_BAR_WIDTH, -(-session["used"] * _BAR_WIDTH // session["tps"]))
     return (
         session["session"],
         ", ".join(filter(None, (session["link"], halted, session["shadow"] and "shadow"))),
-        f"{session['used']:,}/{session['tps']:,}",
-        ("#" * filled).ljust(_BAR_WIDTH, "."),
         session["waiting_orders"] + session["waiting_cancels"],
         session["working_orders"],
         session["forwarded"],
         sum(session["refused"].values()),
+        f"{session['used']:,}/{session['tps']:,}",
+        ("#" * filled).ljust(_BAR_WIDTH, "."),
     )

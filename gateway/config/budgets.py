@@ -19,11 +19,12 @@ def read_shared_budgets(budgets: Table) -> dict[str, Allowance]:
     shared = {}
     for name in budgets:
         table = budgets.table(name)
-        allow(table, BUDGET_KEYS)
+        allow(table, (*BUDGET_KEYS, "fallback_tps"))
         allowance = read_allowance(table, f"budget {name}")
         if allowance is None:
             raise table.error('no budget is set; add profile = "mit-base" or tps = 100')
-        shared[name] = attrs.evolve(allowance, shared=True)
+        fallback_tps = table.whole("fallback_tps", 1, allowance.tps, 0)
+        shared[name] = attrs.evolve(allowance, shared=True, fallback_tps=fallback_tps)
     return shared
 
 

@@ -9,6 +9,7 @@ BUDGET_KEYS: Final = ("profile", "tps", "instrument_count", "underlyings")
 TOP_KEYS: Final = (
     *("state_dir", "fsync", "retention_days", "metrics", "session", "budget"),
     *("instruments", "as_of", "editions", "holidays", "evening_hours", "euros_per_unit"),
+    *("redis", "redis_tls", "redis_password_file"),
 )
 SESSION_KEYS: Final = (
     *("listen", "venue", "sender_comp_id", "target_comp_id", "dialect", "allow", "listen_tls", "venue_tls"),

@@ -8,6 +8,7 @@ from typing import Final
 
 from gateway.config.budgets import read_shared_budgets, settle_shared_budgets
 from gateway.config.keys import TOP_KEYS, allow
+from gateway.config.redis import read_redis
 from gateway.config.sessions import read_address, read_session
 from gateway.config.state_dir import load_state_dir as load_state_dir
 from gateway.config.state_dir import read_state_dir
@@ -52,6 +53,7 @@ def read_settings(table: Table, folder: Path) -> Settings:
         Universe(instruments, resolver),
         follows_today=as_of is None,
         metrics=_metrics(table, sessions),
+        redis=read_redis(table, folder),
     )
 
 

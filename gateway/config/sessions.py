@@ -49,7 +49,7 @@ def read_session(
         execution_window_ms=table.whole("execution_window_ms", 1, 86_400_000, 1000),
         allow=tuple(_network(table, text) for text in table.texts("allow")),
         listen_tls=_listen_tls(table.table("listen_tls"), folder) if "listen_tls" in table else None,
-        venue_tls=_venue_tls(table.table("venue_tls"), folder) if "venue_tls" in table else None,
+        venue_tls=read_client_tls(table.table("venue_tls"), folder) if "venue_tls" in table else None,
     )
 
 
@@ -106,7 +106,7 @@ def _listen_tls(table: Table, folder: Path) -> Tls:
     return Tls(context, _load_certificates(context, table, folder, "client_ca"))
 
 
-def _venue_tls(table: Table, folder: Path) -> Tls:
+def read_client_tls(table: Table, folder: Path) -> Tls:
     allow(table, ("ca", "cert", "key", "server_name"))
     if "key" in table:
         table.need("cert", table.text("cert"), '"firm.pem"')

@@ -6,7 +6,7 @@ import os
 import sys
 import time
 from collections.abc import Callable, Iterator
-from typing import Any, Final
+from typing import TYPE_CHECKING, Any, Final
 
 import attrs
 import trio
@@ -24,6 +24,9 @@ from gateway.server.status import describe_halt, describe_session
 from gateway.settings import Settings
 from gateway.text import iso_time
 
+if TYPE_CHECKING:
+    from gateway.server.firm import Firm
+
 # How long the thread that reads the files may keep an order waiting for the interpreter; by default, 5 ms.
 _SWITCH_SECONDS_WHILE_LOADING: Final = 0.0001
 
@@ -33,13 +36,18 @@ Follower = Callable[[Settings], contextlib.AbstractContextManager[None]]
 
 class Console:
     def __init__(self, gateway: Gateway, load: Callable[[], Settings], log: Log) -> None:
-        self.followers: list[Follower] = []
+        self.firm: Firm | None = None
+        self._followers: list[Follower] = []
         self._gateway = gateway
         self._load = load
         self._log = log
         self._reloading = trio.Lock()
         self._started = self._configured = time.time_ns()
         self._reload_error: str | None = None
+
+    def add_follower(self, follower: Follower) -> None:
+        with follower(self._gateway.settings):
+            self._followers.append(follower)
 
     async def obey(self, request: dict[str, Any], who: str) -> dict[str, Any]:
         instruction = Instruction(request, who)
@@ -51,6 +59,8 @@ class Console:
         result = gateway.operate(lambda now: act(gateway.state, instruction, now))
         if instruction.command != "seq" or any(request.get(name) for name in NUMBERS):
             self._log.always("", "warning", f"{instruction.command} of {instruction.scope} {_by(operator)}")
+        if self.firm and instruction.command in ("halt", "resume") and instruction.scope.sender is None:
+            result["redis"] = await self.firm.share_halts()
         return result
 
     async def snapshot(self, turns: Turns) -> Snapshot:
@@ -65,6 +75,7 @@ class Console:
             log_lines_dropped=self._log.lines_dropped,
             halts=gateway.state.relays.halts.in_force,
             sessions=sessions,
+            redis=self.firm.describe() if self.firm else None,
         )
 
     async def reload(self, operator: Operator | None) -> dict[str, Any]:
@@ -75,7 +86,7 @@ class Console:
                 with _loading():
                     settings = await trio.to_thread.run_sync(self._read_files, abandon_on_cancel=True)
                 with contextlib.ExitStack() as followers:
-                    for follower in self.followers:
+                    for follower in self._followers:
                         followers.enter_context(follower(settings))
                     self._gateway.reload(settings, operator)
             except (InputError, RunError) as error:
@@ -119,6 +130,7 @@ class Console:
             "listen": self._ports(),
             "halts": [describe_halt(halt) for halt in snapshot.halts],
             "sessions": sessions,
+            "redis": snapshot.redis,
         }
 
     def _ports(self) -> list[str]:

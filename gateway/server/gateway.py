@@ -114,6 +114,8 @@ class Gateway:
         """Apply all of the new settings, or raise and apply none."""
         if settings.journal.state_dir.resolve() != self.settings.journal.state_dir.resolve():
             raise InputError("state_dir cannot change while the gateway runs; restart it")
+        if settings.redis != self.settings.redis:
+            raise InputError("redis cannot name another server while the gateway runs; restart it")
         for session in settings.sessions:
             line = self.lines.get(session.name)
             if line is not None and line.relay.settings.dialect.name != session.dialect.name:

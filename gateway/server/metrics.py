@@ -7,7 +7,7 @@ from typing import Final
 
 import attrs
 from prometheus_client import PROCESS_COLLECTOR, generate_latest
-from prometheus_client.core import Metric
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, InfoMetricFamily, Metric
 
 from gateway import __version__
 from gateway.controls.rules import Rule
@@ -113,16 +113,17 @@ async def render(snapshot: Snapshot, turns: Turns) -> bytes:
 
 
 def _of_the_gateway(snapshot: Snapshot) -> Iterator[Metric]:
-    for name, help, labels, value in (
-        ("build_info", "The version that is running.", {"version": __version__}, 1),
-        ("configured_timestamp_seconds", "When the files were last read.", {}, snapshot.configured / SECOND),
-        ("reload_failed", "1 if the last reload was refused.", {}, snapshot.reload_error is not None),
-        ("log_lines_dropped_total", "Lines lost while nothing read stderr.", {}, snapshot.log_lines_dropped),
-    ):
-        stem = name.removesuffix("_total")
-        metric = Metric(f"fixgate_{stem}", help, "gauge" if stem == name else "counter")
-        metric.add_sample(f"fixgate_{name}", labels, value)
-        yield metric
+    def gauge(name: str, help: str, value: float) -> Metric:
+        return GaugeMetricFamily(f"fixgate_{name}", help, value)
+
+    yield InfoMetricFamily("fixgate_build", "The version that is running.", {"version": __version__})
+    yield gauge("configured_timestamp_seconds", "When the files were read.", snapshot.configured / SECOND)
+    yield gauge("reload_failed", "1 if the last reload was refused.", snapshot.reload_error is not None)
+    yield CounterMetricFamily(
+        "fixgate_log_lines_dropped", "Lines lost while nothing read stderr.", snapshot.log_lines_dropped
+    )
+    if snapshot.redis is not None:
+        yield gauge("redis_up", "1 while Redis answers.", snapshot.redis["error"] is None)
 
 
 @attrs.frozen

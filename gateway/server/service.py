@@ -8,7 +8,7 @@ import signal
 import socket
 import time
 from collections.abc import AsyncIterator, Callable
-from typing import Final
+from typing import TYPE_CHECKING, Final
 
 import trio
 
@@ -22,6 +22,9 @@ from gateway.server.exporter import Exporter
 from gateway.server.gateway import Gateway
 from gateway.server.log import Log
 from gateway.settings import Settings
+
+if TYPE_CHECKING:
+    from gateway.server.firm import Firm
 
 _SECONDS_BETWEEN_LOOKS_AT_THE_DATE: Final = 10
 _OPEN_FILES_WANTED: Final = 65_536
@@ -39,11 +42,8 @@ async def _serve(load: Callable[[], Settings], log: Log) -> None:
             gateway = Gateway(load(), log, stays_close=True)
         console, digest = Console(gateway, load, log), Digest(log)
         with admin_listener(gateway.settings.journal.state_dir) as admin:
-            async with trio.open_nursery() as nursery:
-                console.followers.append(Exporter(gateway, console, log, nursery).follow)
-                for follow in console.followers:
-                    with follow(gateway.settings):
-                        pass
+            async with _in_the_firm(gateway) as console.firm, trio.open_nursery() as nursery:
+                console.add_follower(Exporter(gateway, console, log, nursery).follow)
                 gc.freeze()  # the instruments are not garbage, and walking them would stall an order
                 async with trio.open_nursery() as trading:
                     await trading.start(gateway.run)
@@ -55,6 +55,18 @@ async def _serve(load: Callable[[], Settings], log: Log) -> None:
                 nursery.cancel_scope.cancel()
         digest.tell(gateway.state.relays.statistics(gateway.now()))
         log.always("", "info", "stopped")
+
+
+@contextlib.asynccontextmanager
+async def _in_the_firm(gateway: Gateway) -> AsyncIterator["Firm | None"]:
+    if gateway.settings.redis is None:
+        yield None
+        return
+    from gateway.server.firm import Firm  # its client is an extra, and slow to import
+
+    with contextlib.closing(Firm(gateway, gateway.settings.redis)) as firm:
+        await firm.join()
+        yield firm
 
 
 async def _obey(

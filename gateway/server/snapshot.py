@@ -21,6 +21,7 @@ class Snapshot:
     log_lines_dropped: int
     halts: tuple[Halt, ...]
     sessions: list[Statistics]
+    redis: dict[str, str | None] | None = None  # its address, and the error if it is unreachable
 
 
 class Turns:

@@ -51,7 +51,9 @@ def test_prometheus_accepts_the_page_and_the_manual_and_alerts_use_its_names(des
     assert page.count("\nfixgate_logged_on{") == 9
     served = set(re.findall(r"^# TYPE (fixgate_\w+)", page, re.MULTILINE))
     assert served <= set(re.findall(r"fixgate_\w+", (DOCS / "operating.md").read_text()))
-    alerted = set(re.findall(r"fixgate_(?!obligation)\w+", (DOCS / "deploy" / "alerts.yml").read_text()))
+    alerted = set(
+        re.findall(r"fixgate_(?!obligation|redis)\w+", (DOCS / "deploy" / "alerts.yml").read_text())
+    )
     assert {name.removesuffix("_bucket") for name in alerted} <= served
     promtool("check", "metrics", input=page)
 

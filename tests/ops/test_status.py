@@ -23,9 +23,9 @@ def test_status_shows_link_budget_queue_and_refusals(desk):
     desk.until(lambda: desk.json("status")["sessions"][1]["waiting_orders"] == 2)
     rows = [line.split() for line in desk.say("status").splitlines() if line.startswith("MEMBER")]
     assert rows == [
-        ["MEMBER1->VENUE", "open", "2/2", "##########", "0", "2", "2", "3"],
-        ["MEMBER2->VENUE", "open", "1/1", "##########", "2", "1", "1", "0"],
-        ["MEMBER3->VENUE", "idle", "0/1,000", "..........", "0", "0", "0", "0"],
+        ["MEMBER1->VENUE", "open", "0", "2", "2", "3", "2/2", "##########"],
+        ["MEMBER2->VENUE", "open", "2", "1", "1", "0", "1/1", "##########"],
+        ["MEMBER3->VENUE", "idle", "0", "0", "0", "0", "0/1,000", ".........."],
         ["MEMBER1->VENUE", "rate", "3"],
     ]
     updates = desk.say("top", "--json", "--count", 2, "--interval", 0.1, "--sender", "MEMBER1").splitlines()
@@ -59,9 +59,11 @@ def test_top_on_a_terminal_outlasts_the_gateway_and_puts_the_terminal_back(desk)
         return text in shown
 
     command = [*COMMAND, "top", desk.config, "--interval", "0.1"]
-    top = subprocess.Popen(command, stdin=theirs, stdout=theirs, env=os.environ | {"TERM": "xterm"})
+    top = subprocess.Popen(
+        command, stdin=theirs, stdout=theirs, env=os.environ | {"TERM": "xterm", "COLUMNS": "80"}
+    )
     try:
-        wait_for(lambda: shows(b"MEMBER1->VENUE"))
+        wait_for(lambda: shows(b" 0/1,000"))  # the last column, on 80
         desk.gateway.stop()
         wait_for(lambda: shows(b"no gateway is running"))
         os.write(ours, b"q")

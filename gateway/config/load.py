@@ -10,7 +10,6 @@ from gateway.config.budgets import read_shared_budgets, settle_shared_budgets
 from gateway.config.keys import TOP_KEYS, allow
 from gateway.config.redis import read_redis
 from gateway.config.sessions import read_address, read_session
-from gateway.config.state_dir import load_state_dir as load_state_dir
 from gateway.config.state_dir import read_state_dir
 from gateway.journal.journal import JournalSettings
 from gateway.rulebook.calendar import Calendar

@@ -47,7 +47,8 @@ class Exporter:
 
         async def serve() -> None:
             with scope:
-                await Scrapes(page, lambda: self._gateway.trouble).serve(listener)
+                scrapes = Scrapes(page, lambda: self._gateway.trouble)
+                await scrapes.serve(listener, lambda text: self._log.write("", "error", text))
 
         self._nursery.start_soon(serve)
         self._log.always("", "info", f"metrics are at http://{Address(*listener.getsockname()[:2])}/metrics")

@@ -30,8 +30,16 @@ class Scrapes:
         self._page = b""
         self._fresh_until = 0
 
-    async def serve(self, listener: socket.socket) -> None:
-        await serve_visitors(listener, self._answer)
+    async def serve(self, listener: socket.socket, log_fault: Callable[[str], None]) -> None:
+        async def answer(stream: trio.SocketStream) -> None:
+            try:
+                await self._answer(stream)
+            except (trio.BrokenResourceError, OSError):
+                raise
+            except Exception as error:  # anyone may reach this port, and nothing on it is worth the trading
+                log_fault(f"a scrape failed: {error!r:.200}")
+
+        await serve_visitors(listener, answer)
 
     async def _answer(self, stream: trio.SocketStream) -> None:
         http = h11.Connection(h11.SERVER, _MAX_REQUEST_BYTES)

@@ -82,26 +82,42 @@ def test_no_scraper_stalls_trading_or_keeps_another_out(desk):
         assert raised.value.code == status
 
 
-async def test_a_crowd_shares_one_rendering_and_a_stopping_gateway_is_unhealthy():
-    renderings, answers = [], []
-
-    async def render(turns):
-        renderings.append(await trio.sleep(PATIENCE / 100))
-        return b"figures"
+async def visit(scrapes, *paths):
+    """All at once. Returns each answer's status and body, and the faults logged."""
+    answers, faults = [], []
 
     async def get(port, path):
         async with await trio.open_tcp_stream("127.0.0.1", port) as stream:
             await stream.send_all(b"GET %s HTTP/1.0\r\n\r\n" % path)
             answer = b"".join([part async for part in stream])
-            answers.append((answer.split()[1], answer.partition(b"\r\n\r\n")[2]))
+            answers.append((answer[9:12], answer.partition(b"\r\n\r\n")[2]))
 
     with socket.create_server(("127.0.0.1", 0)) as listener:
         listener.setblocking(False)
         async with trio.open_nursery() as nursery:
-            nursery.start_soon(Scrapes(render, lambda: "the gateway is stopping").serve, listener)
+            nursery.start_soon(scrapes.serve, listener, faults.append)
             async with trio.open_nursery() as crowd:
-                for path in [b"/healthz", *[b"/metrics"] * 10]:
+                for path in paths:
                     crowd.start_soon(get, listener.getsockname()[1], path)
             nursery.cancel_scope.cancel()
+    return sorted(answers), faults
+
+
+async def test_a_crowd_shares_one_rendering_and_a_stopping_gateway_is_unhealthy():
+    renderings = []
+
+    async def render(turns):
+        renderings.append(await trio.sleep(0.3))
+        return b"figures"
+
+    answers, _ = await visit(Scrapes(render, lambda: "stopping"), b"/healthz", *[b"/metrics"] * 10)
+    assert answers == [(b"200", b"figures")] * 10 + [(b"503", b"stopping\n")]
     assert len(renderings) == 1
-    assert sorted(answers) == [(b"200", b"figures")] * 10 + [(b"503", b"the gateway is stopping\n")]
+
+
+async def test_a_fault_in_a_scrape_is_only_logged():
+    async def render(turns):
+        raise KeyError("gauge")
+
+    answers, faults = await visit(Scrapes(render, lambda: None), b"/metrics", b"/healthz")
+    assert (answers, faults) == ([(b"", b""), (b"200", b"ok\n")], ["a scrape failed: KeyError('gauge')"])

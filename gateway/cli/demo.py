@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import shutil
 import tempfile
 from pathlib import Path
 from typing import Any, Final
@@ -9,7 +10,7 @@ from typing import Any, Final
 from gateway.cli import options
 from gateway.cli.init import STARTER
 from gateway.cli.output import print_json, say, table, tell
-from gateway.cli.replay import summarise
+from gateway.cli.replay import new_folder, summarise
 from gateway.cli.report import check_page_path, report
 from gateway.config.load import read_settings
 from gateway.sim.demo import BURST, BURST_MS, demo_script
@@ -22,6 +23,12 @@ _PAGE: Final = Path("fixgate-demo.html")
 
 def declare(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--html", type=Path, metavar="FILE", help=f"the report to write; default {_PAGE}")
+    parser.add_argument(
+        "--keep",
+        type=new_folder,
+        metavar="DIR",
+        help="keep the configuration and journal, to try other commands",
+    )
     options.add_json(parser)
 
 
@@ -38,8 +45,13 @@ def run(arguments: argparse.Namespace) -> None:
     tell("...and then through fixgate.")
     with tempfile.TemporaryDirectory(prefix="fixgate-") as scratch:
         performance = Performance([session], demo_script(session))
-        gated = play_through_gateway(performance, settings.universe, Path(scratch), fill_every=5)
-        report(Path(scratch), page)
+        state_dir = (arguments.keep or Path(scratch)) / "state"
+        if arguments.keep:
+            arguments.keep.mkdir(parents=True, exist_ok=True)
+            for name in ("fixgate.toml", "instruments.csv"):
+                shutil.copyfile(STARTER / name, arguments.keep / name)
+        gated = play_through_gateway(performance, settings.universe, state_dir, fill_every=5)
+        report(state_dir, page)
     results = {"direct": summarise(direct), "gateway": summarise(gated)}
     if arguments.json:
         print_json(results | {"report": str(page.absolute())})

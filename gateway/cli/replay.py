@@ -42,7 +42,10 @@ def declare(parser: argparse.ArgumentParser) -> None:
     )
     add("--on-excess", choices=("reject", "queue"), help="with --profile or --tps; default reject")
     add(
-        "--keep", type=Path, metavar="DIR", help="keep its own gateway's journal here, for `log` and `report`"
+        "--keep",
+        type=new_folder,
+        metavar="DIR",
+        help="keep its own gateway's journal, for `log` and `report`",
     )
     add("--to", type=options.address(1), metavar="HOST:PORT", help="a gateway or venue that is running")
     add("--allow-remote", action="store_true", help="let --to be other than loopback: these are real orders")
@@ -130,12 +133,13 @@ def _check_usage(arguments: argparse.Namespace) -> None:
             f"--to {arguments.to} is not loopback, and replay sends real orders; "
             "add --allow-remote if you mean it"
         )
-    if (
-        arguments.keep
-        and arguments.keep.exists()
-        and not (arguments.keep.is_dir() and not any(arguments.keep.iterdir()))
-    ):
-        raise InputError(f"--keep {arguments.keep} is not empty; name a new folder")
+
+
+def new_folder(text: str) -> Path:
+    path = Path(text)
+    if path.exists() and not (path.is_dir() and not any(path.iterdir())):
+        raise argparse.ArgumentTypeError(f"{quoted(text)} is not empty; name a new folder")
+    return path
 
 
 def _is_loopback(address: Address) -> bool:
@@ -254,7 +258,7 @@ def summarise(result: Result) -> dict[str, Any]:
 def _print(summary: dict[str, Any], score: Score) -> None:
     rows = [("Sent", summary["sent"]), ("Forwarded", summary["forwarded"])]
     if summary["rejected_by_venue"]:
-        rows.append(("  and rejected by the venue", summary["rejected_by_venue"]))
+        rows.append(("Of those, rejected by the venue", summary["rejected_by_venue"]))
     rows += [(f"Refused: {rule}", count) for rule, count in summary["refused"].items()] or [("Refused", 0)]
     rows.append(("Unanswered", summary["unanswered"]))
     if summary["venue"]:

@@ -37,7 +37,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.json:
         print_json(summary)
     else:
-        counts = f"{counted(summary['messages'], 'message')}, {summary['not_forwarded']:,} refused"
+        counts = f"{counted(summary['messages'], 'message')}, {summary['refusals']:,} refused"
         say(f"Wrote {arguments.html}: {summary['day']}, {counts}, {counted(summary['burst_count'], 'burst')}")
 
 

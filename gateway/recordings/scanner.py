@@ -17,7 +17,7 @@ OTHER_LINES: Final = "other_lines"
 # BeginString (empty if the log has none), the body with SOH between its fields, and the rest of the line.
 Found = tuple[bytes, bytes, bytes]
 
-_SEPARATOR: Final = rb"(\x01 ?| ?\| ?|\^A|; ?|\\x01|\\u0001|\\001|<SOH>|\xe2\x90\x81)"
+_SEPARATOR: Final = rb"(\x01 ?| ?\| ?|\^A|[;,] ?|\t|\\x01|\\u0001|\\001|<SOH>|\xe2\x90\x81)"
 _START: Final = re.compile(
     rb"8=(FIXT?\.[0-9]\.[0-9])" + _SEPARATOR + rb"(?:9=([0-9]{1,9})\2)?"
     rb"|35=(?<![0-9]35=)[0-9A-Za-z]{1,4}" + _SEPARATOR + rb"(?=[0-9]{1,9}=)"

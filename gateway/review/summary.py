@@ -63,7 +63,7 @@ def _counts(sessions: list[Traffic]) -> Figures:
     return {
         "messages": forwarded + refused + sum(len(each.waiting) for each in sessions),
         "forwarded": forwarded,
-        "not_forwarded": refused,
+        "refusals": refused,
         "delayed": waits.count,
         "bulk_quotes": sum(each.bulk_quotes for each in sessions),
         "rejected_by_venue_for_rate": sum(each.rejected_for_rate for each in sessions),

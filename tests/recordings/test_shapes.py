@@ -33,7 +33,9 @@ def is_whole(found):
     )
 
 
-@pytest.mark.parametrize("separator", [SOH, b"|", b"^A", b";", b" | ", b"<SOH>", b"\\u0001", "␁".encode()])
+@pytest.mark.parametrize(
+    "separator", [SOH, b"|", b"^A", b";", b",", b"\t", b" | ", b"<SOH>", b"\\u0001", "␁".encode()]
+)
 @pytest.mark.parametrize(
     "line",
     [

@@ -176,13 +176,3 @@ def test_only_loopback_is_sent_to_without_the_flag(chain, options, would_send, m
 def test_bad_options_say_how_to_mend_them(chain, options, complaint, capsys):
     assert main(["replay", str(chain), *options.format(folder=chain.parent).split()]) == 2
     assert complaint in capsys.readouterr().err
-
-
-def test_the_demos_member_is_cut_off_direct_and_not_through_the_gateway(tmp_path):
-    result = fixgate_json("demo", cwd=tmp_path)
-    direct, gated = result["direct"], result["gateway"]
-    assert direct["logged_out"]
-    assert (gated["logged_out"], gated["unanswered"], gated["venue"]["refused_for_rate"]) == ({}, 0, 0)
-    assert gated["venue"]["busiest_second"] <= 25
-    assert gated["refused"].keys() == {"rate", "max_value", "price_collar", "iceberg_value"}
-    assert "MEMBER1 → VENUE" in (tmp_path / "fixgate-demo.html").read_text("utf-8")

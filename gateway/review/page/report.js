@@ -39,7 +39,7 @@ function scaleOf(svg, step = data.step) {
     left,
     width,
     column: Math.ceil((to - from) / (width / COLUMN) / step) * step,
-    x: (time) => left + width * Math.min(1, Math.max(0, (time - from) / (to - from))),
+    x: (time) => left + Math.round(width * Math.min(1, Math.max(0, (time - from) / (to - from)))),
     time: (event) => from + (to - from) * Math.min(1, Math.max(0, (event.clientX - svg.getBoundingClientRect().left - left) / width)),
   };
 }

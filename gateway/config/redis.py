@@ -43,11 +43,14 @@ def read_redis(table: Table, folder: Path) -> Redis | None:
     allow(table.table("redis_tls"), ("ca", "cert", "key"))
     if find_spec("coredis") is None:
         raise table.error("redis needs a package that is not installed; run pip install 'fixgate[redis]'")
+    username, password = unquote(url.username or ""), unquote(url.password or "")
+    if url.password is None and "redis_password_file" not in table:  # as redis-cli reads PASSWORD@HOST
+        username, password = "", username
     return Redis(
         address=address,
         database=int(database[:9]),
-        username=unquote(url.username or "") or None,
-        password=_password(table, folder, unquote(url.password or "")),
+        username=username or None,
+        password=_password(table, folder, password),
         tls=read_client_tls(table.table("redis_tls"), folder) if url.scheme == "rediss" else None,
     )
 

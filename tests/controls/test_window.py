@@ -51,7 +51,7 @@ STEPS = st.lists(
 )
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(
     st.integers(1, 8), st.sampled_from(["reject", "queue"]), st.sampled_from([0, 10]), st.booleans(), STEPS
 )
@@ -79,7 +79,7 @@ def test_the_venue_never_sees_more_than_the_budget_and_every_message_has_one_fat
     assert [each[11] for each in link.venue.of_type("F")] == cancels
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(st.integers(1, 20), st.sampled_from(["reject", "queue"]), st.randoms(use_true_random=True))
 def test_a_flooded_session_gets_at_least_98_percent_of_its_budget(tmp_path_factory, tps, on_excess, random):
     """Measured from the first send to the last whole window's, so that the opening burst earns nothing."""

@@ -10,7 +10,7 @@ from gateway.controls.reports import Reports
 from gateway.controls.requests import Entry, Request
 from gateway.controls.terms import Terms
 from gateway.fix.dialect import Dialect, Kind, Size
-from gateway.fix.message import Message, Picker
+from gateway.fix.message import Message
 from gateway.fix.values import read_number
 from gateway.rulebook.universe import Identity
 from gateway.units import EXACT, ZERO
@@ -26,11 +26,7 @@ class Book:
     def __init__(self, dialect: Dialect) -> None:
         self._dialect = dialect
         self._values = dialect.values
-        tags = dialect.tags
-        self._report = Picker(
-            *(tags.cl_ord_id, tags.order_id, tags.exec_type, tags.order_status, tags.filled),
-            *(tags.average_price, tags.last_quantity),
-        )
+        self._tags = dialect.tags
         self._reports = Reports(dialect)
         self.working: dict[Order, None] = {}
         self.watched: set[Order] = set()  # those that count toward a position limit
@@ -143,8 +139,11 @@ class Book:
             if message.type in values.cancel_reject:
                 self._apply_cancel_reject(message)
             return None
-        name, order_id, exec_type, status, total, average_price, last_quantity = self._report.pick(message)
-        order = self._by_name.get(name) or self._reported(message, order_id)
+        tags = self._tags
+        name, order_id = message.get(tags.cl_ord_id), message.get(tags.order_id)
+        exec_type, status = message.get(tags.exec_type), message.get(tags.order_status)
+        total, last_quantity = message.get(tags.filled), message.get(tags.last_quantity)
+        order = self.named(name) or self._reported(message, order_id)
         if order is None:
             return self._apply_to_stranger(message, name, order_id, status)
         if exec_type in values.rejected:
@@ -172,7 +171,7 @@ class Book:
             order.filled = total
         elif total != order.filled or (total is None and last_quantity):
             fills = self._fill(order, total, message)
-        order.average_price = average_price or order.average_price
+        order.average_price = message.get(tags.average_price) or order.average_price
         order.status = status or order.status
         if status in values.finished:
             self._finish(order)
@@ -183,8 +182,8 @@ class Book:
         return original or (self._by_order_id.get(order_id) if order_id else None)
 
     def _apply_cancel_reject(self, reject: Message) -> None:
-        name, order_id, _, status, *_ = self._report.pick(reject)
-        order = self.named(name) or self._reported(reject, order_id)
+        name, status = reject.get(self._tags.cl_ord_id), reject.get(self._tags.order_status)
+        order = self.named(name) or self._reported(reject, reject.get(self._tags.order_id))
         if order is None:
             return
         self._drop_amendment(order, name)
@@ -267,7 +266,9 @@ class Book:
             self._forget_name(order, order.name)
         order.name, order.terms = name, amendments.pop(name).terms.over(order.terms)
 
-    def _drop_amendment(self, order: Order, name: bytes) -> None:
+    def _drop_amendment(self, order: Order, name: bytes | None) -> None:
+        if name is None:
+            return
         was_pending = order.amendments and order.amendments.pop(name, None) is not None
         if was_pending and name not in (order.name, order.first_name):
             self._forget_name(order, name)

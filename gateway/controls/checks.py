@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from decimal import Decimal
 from typing import Final
 
-import attrs
+import attr
 
 from gateway.controls.book import Book
 from gateway.controls.order import Order
@@ -26,7 +26,7 @@ _LONGEST_IDENTITY_KEPT: Final = 256
 _SIDE_NAMES: Final = {1: "bid", -1: "offer", 0: "quote"}
 
 
-@attrs.frozen
+@attr.s(auto_attribs=True)
 class Policy:
     """What the firm asks of one session's orders, besides the venue's limits."""
 

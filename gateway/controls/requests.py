@@ -5,7 +5,7 @@ from decimal import Decimal
 from gateway.controls.groups import split
 from gateway.controls.terms import Terms
 from gateway.fix.dialect import CANCELS, Dialect, Kind, MessageSpec, Naming, Size
-from gateway.fix.message import NO_TAG, Message, Picker
+from gateway.fix.message import NO_TAG, Message
 from gateway.fix.values import read_number
 from gateway.rulebook.universe import Identity
 from gateway.text import quoted
@@ -99,9 +99,6 @@ class RequestReader:
         )
         leg = (tags.leg_side, tags.leg_ratio, tags.leg_quantity, tags.leg_price)
         self._leg_identity = Naming(tags.leg_identity(), tags.leg_maturity_date, tags.leg_cfi_code)
-        self._order = Picker(*order, tags.cash_quantity, tags.legs)
-        self._quote = Picker(*quote)
-        self._leg = Picker(*leg)
         self._once = frozenset(
             {*order, *quote, *dialect.identity.tags, tags.cash_quantity, tags.legs} - {NO_TAG}
         )
@@ -114,9 +111,9 @@ class RequestReader:
         request = Request(message, spec)
         if spec.kind is Kind.OTHER or spec.kind is Kind.UNSUPPORTED:
             return request
-        if NO_TAG in message.layout.index:
+        if message.layout.has_junk:
             request.defect = "a field is not tag=value, or a data field is not of its stated length"
-        if not spec.group or spec.group not in message.layout.index:
+        if not spec.group or message.position(spec.group) < 0:
             request.entries.append(self._entry(request, message))
             return request
         shared = spec.shared | (spec.own_or_shared - message.layout.repeated)
@@ -134,20 +131,22 @@ class RequestReader:
         return request
 
     def _entry(self, request: Request, fields: Message) -> Entry:
-        (cl_ord_id, original, order_id, side, order_type, time_in_force, *numbers) = self._order.pick(fields)
-        quantity, price, stop_price, displayed, max_floor, cash, legs = numbers
         tags, values = self._tags, self._dialect.values
+        order_type = fields.get(tags.order_type)
         at_market = None if order_type is None else order_type in values.unpriced
-        terms = Terms(
-            self._dialect.identity.pick(fields), self._directions.get(side, 0), None, None, None, at_market
-        )
+        direction = self._direction(fields.get(tags.side))
+        terms = Terms(self._dialect.identity.pick(fields), direction, None, None, None, at_market)
         entry = Entry(fields, terms)
-        entry.cl_ord_id, entry.orig_cl_ord_id, entry.order_id = cl_ord_id, original, order_id
+        entry.cl_ord_id, entry.orig_cl_ord_id = fields.get(tags.cl_ord_id), fields.get(tags.orig_cl_ord_id)
+        entry.order_id = fields.get(tags.order_id)
         if request.is_cancel:
             return entry
-        entry.good_past_today = time_in_force in values.good_past_today
+        entry.good_past_today = fields.get(tags.time_in_force) in values.good_past_today
+        quantity, cash, legs = fields.get(tags.quantity), fields.get(tags.cash_quantity), fields.get(tags.legs)
+        price, stop_price = fields.get(tags.price), fields.get(tags.stop_price)
+        displayed, max_floor = fields.get(tags.displayed), fields.get(tags.max_floor)
         try:
-            if fields.layout.repeated:
+            if fields.layout.has_repeats:
                 _refuse_repeats(fields, self._once)
             if quantity is not None:
                 terms.quantity = _number(tags.quantity, quantity, zero=request.spec.kind is Kind.RFQ)
@@ -169,6 +168,9 @@ class RequestReader:
             request.defect = request.defect or str(problem)
         return entry
 
+    def _direction(self, side: bytes | None) -> int:
+        return 0 if side is None else self._directions.get(side, 0)
+
     def _peak(self, displayed: bytes | None, max_floor: bytes | None) -> Decimal | None:
         """Where both tags are given, the venue may heed either: take the smaller that shows anything."""
         given = ((self._tags.displayed, displayed), (self._tags.max_floor, max_floor))
@@ -176,15 +178,15 @@ class RequestReader:
         return min((peak for peak in peaks if peak), default=peaks[0])
 
     def _sides(self, fields: Message, whole: Terms) -> tuple[Terms, ...]:
-        bid_size, default_bid, bid, offer_size, default_offer, offer = self._quote.pick(fields)
         tags, sides = self._tags, []
-        for direction, size_tag, size, default, price_tag, price in (
-            (1, tags.bid_size, bid_size, default_bid, tags.bid_price, bid),
-            (-1, tags.offer_size, offer_size, default_offer, tags.offer_price, offer),
+        for direction, size_tag, default_tag, price_tag in (
+            (1, tags.bid_size, tags.default_bid_size, tags.bid_price),
+            (-1, tags.offer_size, tags.default_offer_size, tags.offer_price),
         ):
+            size, price = fields.get(size_tag), fields.get(price_tag)
             if size is None and price is None:
                 continue
-            given = default if size is None else size
+            given = fields.get(default_tag) if size is None else size
             quantity = whole.quantity if given is None else _number(size_tag, given)
             side = Terms(
                 whole.identity, direction, quantity, None if price is None else _number(price_tag, price)
@@ -202,10 +204,11 @@ class RequestReader:
             raise Unreadable(problem)
         for part in parts:
             _refuse_repeats(part, self._once_in_leg)
-            side, ratio, quantity, price = self._leg.pick(part)
+            ratio, quantity = part.get(tags.leg_ratio), part.get(tags.leg_quantity)
+            price = part.get(tags.leg_price)
             terms = Terms(
                 self._leg_identity.pick(part),
-                self._directions.get(side, 0),
+                self._direction(part.get(tags.leg_side)),
                 None if quantity is None else _number(tags.leg_quantity, quantity),
                 None if price is None else _number(tags.leg_price, price),
             )

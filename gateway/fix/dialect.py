@@ -4,9 +4,10 @@ import enum
 import re
 from typing import Final
 
+import attr
 import attrs
 
-from gateway.fix.message import NO_TAG, Field, Message, Parser, Picker
+from gateway.fix.message import NO_TAG, Field, Message, Parser
 from gateway.fix.tags import TEXT
 from gateway.fix.template import Template
 
@@ -36,7 +37,7 @@ class Size(enum.StrEnum):
 CANCELS: Final = frozenset({Kind.CANCEL, Kind.MASS_CANCEL, Kind.QUOTE_CANCEL})
 
 
-@attrs.frozen
+@attr.s(auto_attribs=True, eq=False)
 class Tags:
     """Where the dialect puts each thing that the gateway reads. Zero is nowhere."""
 
@@ -136,18 +137,27 @@ class Naming:
 
     def __init__(self, tags: tuple[int, ...], maturity_date: int, cfi_code: int) -> None:
         self.tags = (*tags, maturity_date, cfi_code)
-        self._picker = Picker(*self.tags)
+        self._symbol, self._security_id, self._security_type, self._month, self._day = tags[:5]
+        self._put_or_call, self._strike, self._version = tags[5:]
+        self._date, self._cfi_code = maturity_date, cfi_code
 
     def pick(self, message: Message) -> tuple[bytes | None, ...]:
-        picked: tuple[bytes | None, ...] = self._picker.pick(message)
-        date, cfi_code = picked[8], picked[9]
-        if date is None and cfi_code is None:
-            return picked[:8]
-        put_or_call = picked[5] or _PUT_OR_CALL_BY_CFI.get((cfi_code or b"")[:2])
-        return (*picked[:3], date or picked[3], picked[4], put_or_call, *picked[6:8])
+        put_or_call, cfi_code = message.get(self._put_or_call), message.get(self._cfi_code)
+        if cfi_code is not None:
+            put_or_call = put_or_call or _PUT_OR_CALL_BY_CFI.get(cfi_code[:2])
+        return (
+            message.get(self._symbol),
+            message.get(self._security_id),
+            message.get(self._security_type),
+            message.get(self._date) or message.get(self._month),
+            message.get(self._day),
+            put_or_call,
+            message.get(self._strike),
+            message.get(self._version),
+        )
 
 
-@attrs.frozen
+@attr.s(auto_attribs=True, eq=False)
 class Values:
     """The dialect's codes for what the gateway tells apart."""
 
@@ -190,7 +200,7 @@ class Values:
     halted_for_news: frozenset[bytes]
 
 
-@attrs.frozen
+@attr.s(auto_attribs=True, eq=False)
 class MessageSpec:
     kind: Kind
     id_tag: int = NO_TAG
@@ -241,7 +251,7 @@ class VenueThrottle:
         return bool(self.logout) and all(logout.get(tag) == value for tag, value in self.logout)
 
 
-@attrs.frozen(eq=False)
+@attr.s(auto_attribs=True, eq=False)
 class Dialect:
     name: str
     begin_string: bytes

@@ -43,6 +43,15 @@ class Framer:
         return len(self._buffer) - self._start + len(self._arrived)
 
     def next_message(self) -> Message | None:
+        if self._start == len(self._buffer):
+            return None
+        found = self._parser.scan(self._buffer, self._start)
+        if found is None:
+            return self._search()
+        self._start = found[0]
+        return Message(found[1], found[2], found[3])
+
+    def _search(self) -> Message | None:
         buffer = self._buffer
         while self._start < len(buffer):
             head = _HEAD.search(buffer, self._start)

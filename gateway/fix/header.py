@@ -6,13 +6,16 @@ from typing import Final
 import attrs
 import simplefix
 
-from gateway.fix import tags
+from gateway.fix import scanner, tags
 from gateway.fix.message import Field, Message, frame
 from gateway.fix.values import read_time
 from gateway.text import quoted
-from gateway.units import SECOND
+from gateway.units import NEVER, SECOND
 
 MAX_CLOCK_SKEW: Final = 120 * SECOND
+_SECONDS_AT: Final = 15  # in 20240604-09:00:00.000
+_POINT_AT: Final = 17
+_splice_in_c: Final = scanner.splice
 _REWRITTEN: Final = frozenset(tags.FRAMING + tags.ADDRESSING + tags.OF_ONE_HOP)
 
 
@@ -35,6 +38,32 @@ class Flaw:
     reason: Reason
     tag: int
     text: str
+
+
+class GoodMinute:
+    """The minute of the last sound SendingTime(52). Another in that minute needs only a look at its seconds."""
+
+    def __init__(self) -> None:
+        self._text = b""
+        self._from = NEVER  # while our own clock is in this span, no time in the minute is too far off
+        self._until = 0
+
+    def learn(self, stamp: bytes | None) -> None:
+        start = None if stamp is None else read_time(stamp[:_SECONDS_AT] + b"00")
+        if stamp is not None and start is not None:
+            self._text = stamp[:_SECONDS_AT]
+            self._from, self._until = start + 60 * SECOND - MAX_CLOCK_SKEW, start + MAX_CLOCK_SKEW
+
+    def holds(self, stamp: bytes | None, utc: int) -> bool:
+        if stamp is None or not self._from <= utc <= self._until or not stamp.startswith(self._text):
+            return False
+        size = len(stamp)
+        if size != _POINT_AT and not (_POINT_AT + 1 < size <= _POINT_AT + 13 and stamp[_POINT_AT] == ord(".")):
+            return False
+        for at in range(_SECONDS_AT + 1, size):
+            if at != _POINT_AT and not ord("0") <= stamp[at] <= ord("9"):
+                return False
+        return ord("0") <= stamp[_SECONDS_AT] <= ord("5")
 
 
 def find_flaw(message: Message) -> Flaw | None:
@@ -86,10 +115,14 @@ def _time_flaw(message: Message, tag: int, name: str) -> Flaw | None:
 
 def splice(message: Message, seq: int, stamp: bytes) -> bytes:
     """A message with a plain header, on the wire again, under a new number and time."""
-    layout, values = message.layout, message.values.copy()
-    values[layout.index[tags.MSG_SEQ_NUM]] = b"%d" % seq
-    values[layout.index[tags.SENDING_TIME]] = stamp
-    return frame(message.begin_string, layout.template % tuple(values))
+    template = message.layout.template
+    seq_at, stamp_at = message.position(tags.MSG_SEQ_NUM), message.position(tags.SENDING_TIME)
+    wire = _splice_in_c(message.begin_string, template, message.values, seq_at, seq, stamp_at, stamp)
+    if wire is not None:
+        return wire
+    values = message.values.copy()
+    values[seq_at], values[stamp_at] = b"%d" % seq, stamp
+    return frame(message.begin_string, template % tuple(values))
 
 
 def payload(message: Message) -> list[Field]:

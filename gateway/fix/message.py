@@ -7,11 +7,11 @@ Values are never decoded or reordered, so a message is written back byte for byt
 
 import re
 import zlib
-from collections.abc import Callable, Iterable, Sequence
-from operator import itemgetter
+from collections.abc import Iterable, Sequence
 from typing import Any, Final
 
 from gateway.fix import tags
+from gateway.fix.scanner import Scanner
 
 SOH: Final = b"\x01"
 NO_TAG: Final = 0  # stands for bytes that are not tag=value; they are kept whole, as the value
@@ -19,14 +19,14 @@ NO_TAG: Final = 0  # stands for bytes that are not tag=value; they are kept whol
 Field = tuple[int, bytes]
 
 _TAG: Final = re.compile(rb"[1-9][0-9]{0,8}")
+_ALL_BUT_DELIMITERS: Final = bytes([byte for byte in range(256) if byte not in b"=\x01"])
 _LAYOUTS_KEPT: Final = 2048
 _LONGEST_LAYOUT_KEPT: Final = 256
+_HIGHEST_TAG_TABLED: Final = 2047
 _ADLER_IS_A_SUM_UP_TO: Final = 256  # bytes; past that its sum can wrap at 65,521
 
 
 class Layout:
-    __slots__ = ("getters", "has_plain_header", "index", "may_hold_secret", "repeated", "tags", "template")
-
     def __init__(self, order: tuple[int, ...]) -> None:
         self.tags = order
         self.index: dict[int, int] = {}
@@ -42,7 +42,19 @@ class Layout:
             and self.repeated.isdisjoint(tags.ADDRESSING)
             and self.index.keys().isdisjoint(tags.FRAMING + tags.OF_ONE_HOP)
         )
-        self.getters: dict[Picker, Callable[[list[Any]], Any]] = {}
+        self.has_repeats = bool(self.repeated)
+        self.has_junk = NO_TAG in self.index
+        self.highest_tag = max(order)
+        self.places = _tabulate(self.index) if len(order) < 256 else b"\0"
+
+
+def _tabulate(index: dict[int, int]) -> bytes:
+    """By tag, one more than its position, and zero if it is missing. Far quicker than a dict, once compiled."""
+    places = bytearray(min(max(index), _HIGHEST_TAG_TABLED) + 1)
+    for tag, position in index.items():
+        if NO_TAG < tag < len(places):
+            places[tag] = position + 1
+    return bytes(places)
 
 
 _layouts: Final[dict[tuple[int, ...], Layout]] = {}
@@ -79,8 +91,15 @@ class Message:
         return repr(self.masked().encode().replace(SOH, b"|"))
 
     def get(self, tag: int) -> bytes | None:
-        position = self.layout.index.get(tag)
-        return None if position is None else self.values[position]
+        """The first value of this tag. NO_TAG has none."""
+        position = self.position(tag)
+        return None if position < 0 else self.values[position]
+
+    def position(self, tag: int) -> int:
+        layout = self.layout
+        if tag < len(layout.places):
+            return layout.places[tag] - 1
+        return -1 if tag > layout.highest_tag else layout.index.get(tag, -1)
 
     def whole(self, tag: int) -> int | None:
         """The value as a number that is not negative, or None if it is missing or anything else."""
@@ -124,31 +143,14 @@ _SECRET_LENGTHS: Final = frozenset({95, 1401, 1403})
 _MISSPELT_SECRET: Final = re.compile(b"|".join(b"%d" % tag for tag in tags.SECRETS))
 
 
-class Picker:
-    """Takes the same tags out of many messages, in one step. A missing tag gives None."""
-
-    __slots__ = ("_wanted",)
-
-    def __init__(self, first: int, second: int, *more: int) -> None:
-        self._wanted = (first, second, *more)
-
-    def pick(self, message: Message) -> Any:
-        getter = message.layout.getters.get(self)
-        if getter is None:
-            index = message.layout.index
-            getter = itemgetter(*[index.get(tag, -1) if tag else -1 for tag in self._wanted])
-            message.layout.getters[self] = getter
-        return getter([*message.values, None])
-
-
 class Parser:
     """Splits message bodies into fields. `data_fields` maps each length tag to its data tag."""
-
-    _ALL_BUT_DELIMITERS: Final = bytes(byte for byte in range(256) if byte not in b"=\x01")
 
     def __init__(self, data_fields: dict[int, int]) -> None:
         self._data_fields = data_fields
         self._simple: dict[bytes, Layout] = {}
+        lengths = frozenset(data_fields)
+        self.scan = Scanner(lambda order: layout_of(order) if lengths.isdisjoint(order) else None).scan
 
     def parse(self, begin_string: bytes, body: bytes) -> Message:
         """`body` starts with MsgType(35) and ends with SOH."""
@@ -156,10 +158,10 @@ class Parser:
         shape = SOH.join(parts[::2])
         layout = self._simple.get(shape)
         # One split is right only if the delimiters alternate, and no data field can hide others.
-        alternates = body.translate(None, self._ALL_BUT_DELIMITERS) == b"=\x01" * (len(parts) // 2)
+        alternates = body.translate(None, _ALL_BUT_DELIMITERS) == b"=\x01" * (len(parts) // 2)
         if layout is not None and alternates:
             return Message(begin_string, layout, parts[1::2])
-        message = from_fields(begin_string, self._scan(body))
+        message = from_fields(begin_string, self._split(body))
         index = message.layout.index
         if alternates and NO_TAG not in index and index.keys().isdisjoint(self._data_fields):
             _remember(self._simple, shape, message.layout)
@@ -167,10 +169,13 @@ class Parser:
 
     def reparse(self, wire: bytes) -> Message:
         """A whole message that has been framed before, such as one from the journal."""
+        found = self.scan(wire, 0)
+        if found is not None:
+            return Message(found[1], found[2], found[3])
         first = wire.index(SOH)
         return self.parse(wire[2:first], wire[wire.index(SOH, first + 1) + 1 : -len(b"10=000\x01")])
 
-    def _scan(self, body: bytes) -> list[Field]:
+    def _split(self, body: bytes) -> list[Field]:
         fields: list[Field] = []
         start, data_tag, data_length = 0, NO_TAG, None
         while start < len(body):

@@ -2,18 +2,17 @@
 
 from typing import Final
 
-import attrs
+import attr
 
 from gateway.fix import header, tags
 from gateway.fix.dialect import Dialect
 from gateway.fix.message import Field, Message, from_fields
-from gateway.fix.values import write_time
-from gateway.units import MILLISECOND
+from gateway.fix.values import Stamps
 
 _TEXT_ENCODING: Final = ("ascii", "backslashreplace")
 
 
-@attrs.define
+@attr.s(auto_attribs=True)
 class Numbers:
     """A session's place. Each reset starts a new epoch, so (epoch, number) only ever grows."""
 
@@ -44,8 +43,7 @@ class Sender:
         self.numbers = Numbers()
         self.outbox: list[bytes] = []
         self.last_sent = 0
-        self._stamp = b""
-        self._stamped_at = -1
+        self._stamps = Stamps(dialect.timestamp_decimals)
 
     def forward(self, message: Message, now: int) -> bytes:
         """Send someone else's message as our next, changing only its header."""
@@ -82,11 +80,7 @@ class Sender:
         self._put(header.compose(self.dialect.begin_string, tags.SEQUENCE_RESET, fields), now)
 
     def stamp(self, now: int) -> bytes:
-        """SendingTime(52). It is good to the millisecond, whatever the dialect's decimals."""
-        if now // MILLISECOND != self._stamped_at:
-            self._stamped_at = now // MILLISECOND
-            self._stamp = write_time(now + self.clock.utc_offset, self.dialect.timestamp_decimals)
-        return self._stamp
+        return self._stamps.at(now + self.clock.utc_offset)
 
     def _address(self, seq: int, now: int) -> list[Field]:
         return [

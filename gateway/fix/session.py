@@ -17,8 +17,8 @@ from gateway.fix import header, tags
 from gateway.fix.dialect import Dialect
 from gateway.fix.framer import Framer, PeerError
 from gateway.fix.gap import HeldMessages
-from gateway.fix.header import Flaw, Reason
-from gateway.fix.message import Field, Message, Picker, whole_number
+from gateway.fix.header import Flaw, GoodMinute, Reason
+from gateway.fix.message import Field, Message, whole_number
 from gateway.fix.sender import Clock, Numbers, Sender, text_field
 from gateway.fix.values import read_time
 from gateway.text import counted, quoted
@@ -28,8 +28,6 @@ GAP_PATIENCE: Final = 5 * SECOND  # with no progress for this long, a gap is ask
 LOGOUT_PATIENCE: Final = 2 * SECOND
 MAX_HEARTBEAT_SECONDS: Final = 86_400
 _BETWEEN_GARBLED_REPORTS: Final = 10 * SECOND
-
-_HEADER: Final = Picker(tags.MSG_SEQ_NUM, tags.SENDER_COMP_ID, tags.TARGET_COMP_ID, tags.SENDING_TIME)
 
 
 class State(enum.StrEnum):
@@ -71,8 +69,7 @@ class Session(Sender):
         self._last_received = now
         self._tested_after: int | None = None  # the last message before our TestRequest
         self._kept_waiting_until: int | None = None
-        self._good_stamp: bytes | None = None
-        self._good_stamp_until = 0
+        self._good_minute = GoodMinute()
         self._gap_asked_through = 0
         self._gap_progress = (0, 0)  # next_in, and since when
         self._held_logout: Message | None = None
@@ -112,23 +109,24 @@ class Session(Sender):
                 return None
             # Only a whole message is a sign of life: a garbled BodyLength(9) can swallow hours of heartbeats.
             self._last_received = now
-            seq, sender, target, stamp = _HEADER.pick(message)
-            numbers = self.numbers
-            if (
-                stamp == self._good_stamp
-                and seq == b"%d" % numbers.next_in
-                and sender == self.theirs
-                and target == self.ours
-                and now < self._good_stamp_until
-                and message.layout.has_plain_header
-                and message.type not in tags.ADMINISTRATIVE
-                and message.begin_string == self.dialect.begin_string
-            ):
-                message.seq = numbers.next_in
-                numbers.next_in += 1
+            if self._is_routine(message, now):
+                message.seq = self.numbers.next_in
+                self.numbers.next_in += 1
                 return message
             if self._receive(message, now):
                 return message
+
+    def _is_routine(self, message: Message, now: int) -> bool:
+        """A short cut: the next application message, with nothing that `_receive` could object to."""
+        return (
+            message.layout.has_plain_header
+            and message.get(tags.MSG_SEQ_NUM) == b"%d" % self.numbers.next_in
+            and message.get(tags.SENDER_COMP_ID) == self.theirs
+            and message.get(tags.TARGET_COMP_ID) == self.ours
+            and message.begin_string == self.dialect.begin_string
+            and self._good_minute.holds(message.get(tags.SENDING_TIME), now + self.clock.utc_offset)
+            and message.type not in tags.ADMINISTRATIVE
+        )
 
     # Logging on and out
 
@@ -305,7 +303,7 @@ class Session(Sender):
         if flaw is not None:
             self._reject(message, flaw, now)
             return self._must_keep(message)
-        self._good_stamp, self._good_stamp_until = message.get(tags.SENDING_TIME), now + SECOND
+        self._good_minute.learn(message.get(tags.SENDING_TIME))
         if message.type not in tags.ADMINISTRATIVE or message.type in (tags.REJECT, tags.LOGOUT):
             return True
         self._administer(message, now)

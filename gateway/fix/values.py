@@ -6,7 +6,7 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import Final
 
-from gateway.units import MAX_DIGITS, SECOND, from_datetime, to_datetime
+from gateway.units import MAX_DIGITS, MILLISECOND, SECOND, from_datetime, to_datetime
 
 _NUMBER: Final = re.compile(rb"-?(?:[0-9]+\.?[0-9]*|\.[0-9]+)")
 _TIMESTAMP: Final = re.compile(rb"([0-9]{8}-[0-9]{2}:[0-9]{2}:[0-9]{2})(?:\.([0-9]{1,12}))?")
@@ -36,6 +36,31 @@ def read_time(value: bytes | None) -> int | None:
 def write_time(utc: int, decimals: int) -> bytes:
     second, fraction = divmod(utc, SECOND)
     return (b"%b.%09d" % (_write_second(second), fraction))[: 18 + decimals if decimals else 17]
+
+
+class Stamps:
+    """Writes SendingTime(52). It is good to the millisecond, whatever the number of decimals."""
+
+    def __init__(self, decimals: int) -> None:
+        self._fractions = _fractions(decimals)
+        self._millisecond = -1
+        self._whole_second = -1
+        self._second = b""
+        self._stamp = b""
+
+    def at(self, utc: int) -> bytes:
+        millisecond = utc // MILLISECOND
+        if millisecond != self._millisecond:
+            if millisecond // 1000 != self._whole_second:
+                self._whole_second = millisecond // 1000
+                self._second = _write_second(self._whole_second)
+            self._millisecond, self._stamp = millisecond, self._second + self._fractions[millisecond % 1000]
+        return self._stamp
+
+
+@lru_cache
+def _fractions(decimals: int) -> list[bytes]:
+    return [write_time(each * MILLISECOND, decimals)[17:] for each in range(1000)]
 
 
 @lru_cache(maxsize=64)

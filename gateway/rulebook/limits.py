@@ -6,6 +6,7 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import Final
 
+import attr
 import attrs
 
 from gateway.rulebook.calendar import Schedule
@@ -20,7 +21,7 @@ def moved(price: Decimal, percent: Decimal) -> Decimal:
     return EXACT.multiply(price, EXACT.add(_HUNDRED, percent)).scaleb(-2, EXACT)
 
 
-@attrs.frozen
+@attr.s(auto_attribs=True)
 class PriceLimits:
     """X, Y and Z, and the prices that X and Y come to. Without a reference price there are none of those."""
 
@@ -85,7 +86,7 @@ class PositionLimits:
     spot_from: date | None
 
 
-@attrs.define(eq=False)
+@attr.s(auto_attribs=True, eq=False)
 class Limits:
     instrument: Instrument
     key: str  # tells this instrument from every other, from one load to the next

@@ -1,0 +1,12 @@
+from collections.abc import Callable
+
+from gateway.fix.message import Layout
+
+class Scanner:
+    def __init__(self, layout_for: Callable[[tuple[int, ...]], Layout | None], /) -> None: ...
+    def scan(self, buffer: bytes, start: int, /) -> tuple[int, bytes, Layout, list[bytes]] | None:
+        """Where the message at `start` ends, its BeginString(8), layout and values."""
+
+def splice(
+    begin_string: bytes, template: bytes, values: list[bytes], seq_at: int, seq: int, stamp_at: int, stamp: bytes, /
+) -> bytes | None: ...

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 from typing import Final, NoReturn
 
-from gateway import __version__
+from gateway import __version__, native
 from gateway.errors import InputError, RunError, suggest
 from gateway.text import printable, quoted
 
@@ -65,7 +65,7 @@ def _dispatch(argv: list[str]) -> None:
     if name in ("-h", "--help", "help"):
         print(_overview())
     elif name == "--version":
-        print(f"fixgate {__version__}")
+        print(f"fixgate {__version__} ({native.BUILD})")
     elif not name:
         print(_overview(), file=sys.stderr)
         raise InputError("a command is needed; try `fixgate demo`")

@@ -6,7 +6,8 @@ from typing import Final
 import attrs
 import simplefix
 
-from gateway.fix import scanner, tags
+from gateway import native
+from gateway.fix import tags
 from gateway.fix.message import Field, Message, frame
 from gateway.fix.values import read_time
 from gateway.text import quoted
@@ -15,7 +16,7 @@ from gateway.units import NEVER, SECOND
 MAX_CLOCK_SKEW: Final = 120 * SECOND
 _SECONDS_AT: Final = 15  # in 20240604-09:00:00.000
 _POINT_AT: Final = 17
-_splice_in_c: Final = scanner.splice
+_splice_in_c: Final = native.splice
 _REWRITTEN: Final = frozenset(tags.FRAMING + tags.ADDRESSING + tags.OF_ONE_HOP)
 
 

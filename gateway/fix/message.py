@@ -11,7 +11,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any, Final
 
 from gateway.fix import tags
-from gateway.fix.scanner import Scanner
+from gateway.native import Scanner
 
 SOH: Final = b"\x01"
 NO_TAG: Final = 0  # stands for bytes that are not tag=value; they are kept whole, as the value

@@ -63,6 +63,7 @@ class Session(Sender):
     def _start_afresh(self, state: State, now: int) -> None:
         self.state = state
         self.resend_wanted: tuple[int, int] | None = None
+        self.resend_asked_at = NEVER  # UTC
         self.framer = Framer(self.dialect.parser)
         self._held = HeldMessages()
         self._interval = 0
@@ -333,6 +334,8 @@ class Session(Sender):
         wants_all = request.whole(tags.END_SEQ_NO) in (0, 999_999)
         last = NEVER if wants_all else self._number(request, tags.END_SEQ_NO, first, now)
         if last is not None:
+            asked_at = min(now + self.clock.utc_offset, read_time(request.get(tags.SENDING_TIME)) or NEVER)
+            self.resend_asked_at = min(asked_at, NEVER if self.resend_wanted is None else self.resend_asked_at)
             self.want_resend(first, last)
 
     def _apply_reset_mode(self, message: Message, now: int) -> None:
@@ -382,6 +385,9 @@ class Session(Sender):
         return f"MsgSeqNum too low, expecting {self.numbers.next_in} but received {message.seq}"
 
     # Gaps
+
+    def has_gap(self) -> bool:
+        return bool(self._gap_asked_through)
 
     def _hold(self, seq: int, message: Message | None, now: int, ask: bool = True) -> None:
         self._held.hold(seq, message)

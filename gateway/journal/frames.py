@@ -12,13 +12,19 @@ from typing import Any, Final
 
 import msgpack
 
+from gateway import native
+
 HEAD: Final = struct.Struct(">III")
 _ALL_ONES: Final = 0xFFFF_FFFF
 _LIKE_A_HEAD: Final = re.compile(rb"(?=[\x00-\x0f]...[\xf0-\xff])", re.DOTALL)
+_encode_in_c: Final = native.pack_record
 _pack: Final = msgpack.Packer().pack
 
 
 def encode(record: object) -> bytes:
+    encoded = _encode_in_c(record)
+    if encoded is not None:
+        return encoded
     payload: bytes = _pack(record)
     return HEAD.pack(len(payload), len(payload) ^ _ALL_ONES, zlib.crc32(payload)) + payload
 

@@ -262,7 +262,7 @@ static PyMethodDef functions[] = {{"splice", (PyCFunction)(void (*)(void))splice
 
 static PyTypeObject scanner_type = {
     PyVarObject_HEAD_INIT(NULL, 0)
-    .tp_name = "gateway.fix._scanner.Scanner",
+    .tp_name = "gateway.native._scanner.Scanner",
     .tp_basicsize = sizeof(Scanner),
     .tp_flags = Py_TPFLAGS_DEFAULT,
     .tp_new = new_scanner,
@@ -270,7 +270,7 @@ static PyTypeObject scanner_type = {
     .tp_methods = scanner_methods,
 };
 
-static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "gateway.fix._scanner", .m_size = -1, .m_methods = functions};
+static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "gateway.native._scanner", .m_size = -1, .m_methods = functions};
 
 PyMODINIT_FUNC PyInit__scanner(void) {
     PyObject *module = PyModule_Create(&definition);

@@ -142,7 +142,11 @@ class RequestReader:
         if request.is_cancel:
             return entry
         entry.good_past_today = fields.get(tags.time_in_force) in values.good_past_today
-        quantity, cash, legs = fields.get(tags.quantity), fields.get(tags.cash_quantity), fields.get(tags.legs)
+        quantity, cash, legs = (
+            fields.get(tags.quantity),
+            fields.get(tags.cash_quantity),
+            fields.get(tags.legs),
+        )
         price, stop_price = fields.get(tags.price), fields.get(tags.stop_price)
         displayed, max_floor = fields.get(tags.displayed), fields.get(tags.max_floor)
         try:

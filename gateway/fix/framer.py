@@ -3,9 +3,10 @@
 import re
 from typing import Final
 
-from gateway.fix.message import Message, Parser, checksum
+from gateway.fix.message import SOH, Message, Parser, checksum
 
 MAX_MESSAGE_BYTES: Final = 1 << 20
+MAX_FIELDS: Final = 100_000  # a mass quote of 5,000 entries has about 75,000
 
 _HEAD: Final = re.compile(rb"8=(FIX[^\x01=]{0,12})\x019=([0-9]{1,20})\x01(?=35=[^\x01])")
 _LONGEST_HEAD: Final = 48
@@ -74,6 +75,8 @@ class Framer:
                 self._skip_to(start + 1)
             elif declared != checksum(buffer[start:body_end]):
                 self._skip_to(end)
+            elif length > MAX_FIELDS and buffer.count(SOH, body_at, body_end) > MAX_FIELDS:
+                raise PeerError(f"a message has more fields than the limit of {MAX_FIELDS:,}")
             else:
                 self._start = end
                 return self._parser.parse(head[1], buffer[body_at:body_end])

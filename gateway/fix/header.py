@@ -59,7 +59,9 @@ class GoodMinute:
         if stamp is None or not self._from <= utc <= self._until or not stamp.startswith(self._text):
             return False
         size = len(stamp)
-        if size != _POINT_AT and not (_POINT_AT + 1 < size <= _POINT_AT + 13 and stamp[_POINT_AT] == ord(".")):
+        if size != _POINT_AT and not (
+            _POINT_AT + 1 < size <= _POINT_AT + 13 and stamp[_POINT_AT] == ord(".")
+        ):
             return False
         for at in range(_SECONDS_AT + 1, size):
             if at != _POINT_AT and not ord("0") <= stamp[at] <= ord("9"):

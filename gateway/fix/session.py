@@ -335,7 +335,9 @@ class Session(Sender):
         last = NEVER if wants_all else self._number(request, tags.END_SEQ_NO, first, now)
         if last is not None:
             asked_at = min(now + self.clock.utc_offset, read_time(request.get(tags.SENDING_TIME)) or NEVER)
-            self.resend_asked_at = min(asked_at, NEVER if self.resend_wanted is None else self.resend_asked_at)
+            self.resend_asked_at = min(
+                asked_at, NEVER if self.resend_wanted is None else self.resend_asked_at
+            )
             self.want_resend(first, last)
 
     def _apply_reset_mode(self, message: Message, now: int) -> None:

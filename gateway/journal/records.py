@@ -1,6 +1,6 @@
 """What the journal holds. docs/journal.md describes the format for other readers."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, Final, NamedTuple, Protocol
 
 FORMAT: Final = 1
@@ -34,10 +34,15 @@ OPERATOR: Final = "operator"
 
 SENT_ON: Final = {MEMBER: (DELIVERED,), VENUE: (FORWARDED, REJECT)}
 
-Event = tuple[Any, ...]
+Event = Sequence[Any]
 Numbers = tuple[int, ...]
 # All that one session did at one time: UTC, the session's name, its numbers afterwards, its events.
 Step = tuple[int, str, Numbers, list[Event]]
+
+
+def as_step(record: Sequence[Any]) -> Step:
+    """msgpack reads every tuple back as a list."""
+    return record[0], record[1], tuple(record[2]), record[3]
 
 
 class Sent(NamedTuple):

@@ -10,7 +10,7 @@ import attrs
 
 from gateway.errors import InputError
 from gateway.journal import frames
-from gateway.journal.records import FORMAT, MEMBER, SENT_ON, VENUE, Step
+from gateway.journal.records import FORMAT, MEMBER, SENT_ON, VENUE, Step, as_step
 
 _NAME: Final = re.compile(r"(\d{8})-(\d{4}-\d\d-\d\d)\.journal")
 _CHUNK: Final = 128 << 10
@@ -137,4 +137,4 @@ def read_steps(segments: list[Segment]) -> Iterator[Step]:
     for segment in segments:
         for _, record in segment.records(may_be_torn=segment is segments[-1]):
             if type(record) is list:
-                yield record  # type: ignore[misc]
+                yield as_step(record)

@@ -9,5 +9,12 @@ class Scanner(Generic[_Layout]):
         """Where the message at `start` ends, its BeginString(8), layout and values."""
 
 def splice(
-    begin_string: bytes, template: bytes, values: list[bytes], seq_at: int, seq: int, stamp_at: int, stamp: bytes, /
+    begin_string: bytes,
+    template: bytes,
+    values: list[bytes],
+    seq_at: int,
+    seq: int,
+    stamp_at: int,
+    stamp: bytes,
+    /,
 ) -> bytes | None: ...

@@ -94,7 +94,7 @@ class Relays:
                 relay.ledger.trail.forget_executions()
 
     def numbers(self) -> dict[str, Numbers]:
-        dormant = {name: past["numbers"] for name, past in self._dormant.items()}
+        dormant = {name: tuple(past["numbers"]) for name, past in self._dormant.items()}
         return dormant | {name: relay.numbers() for name, relay in self.by_name.items()}
 
     def snapshot(self) -> dict[str, Any]:
@@ -146,8 +146,8 @@ class Relays:
         if past["ledger"] is not None:
             relay.ledger.restore(past["ledger"], now)
         for step in past["steps"]:
-            self._replay(step)
-        relay.restore_numbers(past["numbers"])
+            self._replay(records.as_step(step))
+        relay.restore_numbers(tuple(past["numbers"]))
 
     def _replay(self, step: Step) -> None:
         utc, name, numbers, events = step

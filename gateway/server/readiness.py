@@ -24,4 +24,6 @@ def open_selector() -> tuple[selectors.DefaultSelector, Wait]:
 
 def wait_through(selector: selectors.BaseSelector) -> Wait:
     as_epoll = {selectors.EVENT_READ: NOT_WRITABLE, selectors.EVENT_WRITE: NOT_READABLE}
-    return lambda seconds, most: [(key.fd, as_epoll.get(events, 0)) for key, events in selector.select(seconds)]
+    return lambda seconds, most: [
+        (key.fd, as_epoll.get(events, 0)) for key, events in selector.select(seconds)
+    ]

@@ -5,6 +5,7 @@ import pytest
 from gateway.errors import InputError
 from gateway.relay import statistics
 from tests.support.virtual import OPERATOR, ORDER
+from tests.support.wire import stamp
 
 INSTRUMENTS = "symbol,class,reference_price\nENI,ftse-mib-share,14\n"
 BIG = ORDER.replace("38=100", "38=101")
@@ -143,3 +144,18 @@ def test_numbers_are_not_set_while_connected_or_out_of_range(open_link):
     with pytest.raises(InputError, match="venue_in is 0"):
         set_numbers(link, member_in=9, venue_in=0)
     assert (link.line.relay.numbers(), link.gateway.events("operator")) == (before, [])
+
+
+def test_after_a_power_loss_a_halt_keeps_a_forgotten_order_from_being_sent_twice(open_link):
+    link = open_link()
+    (path,) = link.gateway.folder.rglob("*.journal")
+    synced = path.read_bytes()
+    link.member_sends(ORDER.format("a"))
+    path.write_bytes(synced)
+    link.gateway.restart()
+    link.gateway.halt()
+    set_numbers(link, venue_out=3)
+    link.log_on()
+    link.member_sends(f"{ORDER.format('a')}|34=2|43=Y|122={stamp(link.gateway.time)}")
+    assert [(each[34], each[35]) for each in link.venue.received] == [("2", "D"), ("3", "A"), ("4", "q")]
+    assert link.member_received(58)[0].startswith("fixgate:halted")

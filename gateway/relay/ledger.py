@@ -246,7 +246,7 @@ class Ledger:
         """`died_at` is the time of the last record, where the process ended without a word."""
         if self.is_logged_on:
             self.is_logged_on = False
-            self.events.append(("logoff", died_at) if died_at else ("logoff",))
+            self.events.append((records.LOGOFF, died_at) if died_at else (records.LOGOFF,))
 
     def venue_reset(self) -> None:
         self.in_flight.clear()
@@ -303,7 +303,7 @@ class Ledger:
                     self.bounced(event[0], self._request(event[2], event[1], now), event[3])
                 case records.LOGON:
                     self.logged_on(now)
-                case "logoff":
+                case records.LOGOFF:
                     self.logged_off()
                 case records.RESET:
                     self.venue_reset()

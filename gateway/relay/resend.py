@@ -123,7 +123,7 @@ class VenueResender(Resender):
         self._stall_ended = now + self._legs.clock.utc_offset
 
     def deadline(self) -> int:
-        is_free_again = self._due == self._waits_until and not bool(self._session._gap_asked_through)
+        is_free_again = self._due == self._waits_until and not self._session.has_gap()
         return 0 if is_free_again and self._session.resend_wanted is not None else super().deadline()
 
     def _begin(self, first: int, now: int) -> None:
@@ -145,11 +145,7 @@ class VenueResender(Resender):
 
     def _must_wait(self, sent: Sent, now: int) -> bool:
         """Not for long: the venue may be waiting for this resend before it serves ours."""
-        if (
-            not bool(self._session._gap_asked_through)
-            or now >= self._waits_until
-            or sent.seq in self._legs.ledger.voided
-        ):
+        if not self._session.has_gap() or now >= self._waits_until or sent.seq in self._legs.ledger.voided:
             return False
         if self._reason_to_void(sent, self._legs.request_in(sent, now), now) is None:
             return False
@@ -164,7 +160,7 @@ class VenueResender(Resender):
         breach = self._reason_to_void(sent, request, now)
         if breach is None:
             return not _has_lost_its_password(request)
-        if bool(self._session._gap_asked_through) and not _has_lost_its_password(request):
+        if self._session.has_gap() and not _has_lost_its_password(request):
             return True
         answers = legs.answers.refusal(request, breach, now)
         legs.ledger.void(sent.seq, request, breach.rule.value, breach.detail)
@@ -189,7 +185,7 @@ class VenueResender(Resender):
             age = now + legs.clock.utc_offset - sent.utc
         else:
             left_at = self._stall_ended if sent.seq <= self._stalled_through else sent.utc
-            age = min(getattr(self._session, "resend_asked_at", NEVER), now + legs.clock.utc_offset) - left_at
+            age = min(self._session.resend_asked_at, now + legs.clock.utc_offset) - left_at
         limit, age = settings.resend_max_age_ms, age // MILLISECOND
         if age <= limit or settings.shadow or settings.policy.actions[Rule.STALE] is not Action.REJECT:
             return None

@@ -79,3 +79,17 @@ def test_a_megabyte_passes_and_a_byte_more_ends_the_session(leg):
     assert [len(each[58]) for each in leg.other.take()] == [room]
     leg.peer.send_bytes(b"8=FIX.4.4\x019=1048577\x0135=D")
     leg.is_logged_out("a message of 1,048,577 bytes is over the limit of 1,048,576")
+
+
+def test_a_hundred_thousand_fields_pass_and_one_more_ends_the_session(leg):
+    def send(count):
+        wire = leg.peer.encode(leg.business("long") + "|34=0")
+        own = wire.count(b"\x01") - 3  # all but 8, 9 and 10
+        leg.send(leg.business("long") + "|5000=a" * (count - own))
+
+    leg.other.socket.send = lambda data: passed.append(data.count(b"\x01")) or len(data)
+    passed = []
+    send(100_000)
+    assert passed == [100_003]
+    send(100_001)
+    leg.is_logged_out("more fields than the limit of 100,000")

@@ -8,6 +8,7 @@ from gateway.cli import options
 from gateway.cli.output import print_json, say, table
 from gateway.config.load import load_settings
 from gateway.controls.rules import Action, Rule
+from gateway.rulebook.duties import Duties
 from gateway.settings import SessionSettings, Settings
 from gateway.text import counted, plain
 
@@ -31,6 +32,7 @@ def run(arguments: argparse.Namespace) -> None:
         "editions": rulebook.editions,
         "instruments": len(settings.universe.all),
         "sessions": [_describe(session) for session in settings.sessions],
+        "redis": settings.redis and str(settings.redis.address),
         "gaps": [{"gap": gap, "instruments": names} for gap, names in _gaps(settings).items()],
     }
     if arguments.json:
@@ -39,6 +41,8 @@ def run(arguments: argparse.Namespace) -> None:
     say(f"{arguments.config} is valid.")
     instruments = counted(result["instruments"], "instrument")
     say(f"Rulebook as of {result['as_of']}, up to {rulebook.editions[-1]}; {instruments}.")
+    if settings.redis:
+        say(f"Shared budgets and halts go through Redis at {settings.redis.address}.")
     for session in result["sessions"]:
         say()
         print(table(("", ""), _rows(session)))
@@ -117,6 +121,10 @@ def _gaps(settings: Settings) -> dict[str, list[str]]:
     gaps: dict[str, list[str]] = defaultdict(list)
     for limits in settings.universe.all:
         for gap in limits.gaps:
+            gaps[gap].append(limits.key)
+    duties = Duties(settings.universe)
+    for limits in settings.universe.with_roles:
+        for gap in duties.of(limits).notes:
             gaps[gap].append(limits.key)
     for name in sorted(
         {each.policy.default_class for each in settings.sessions if each.policy.default_class}

@@ -3,27 +3,21 @@
 import argparse
 from collections.abc import Iterator
 from decimal import Decimal
-from typing import Final, NamedTuple
+from typing import Final
 
 from gateway.cli import options
+from gateway.cli.duties import Row, duty_rows
 from gateway.cli.output import print_json, say, table
 from gateway.config.load import load_settings
 from gateway.controls.checks import Policy
 from gateway.errors import InputError, suggest
+from gateway.rulebook.duties import Duties
 from gateway.rulebook.limits import Limits, PriceLimits
 from gateway.rulebook.universe import Universe
 from gateway.text import grouped, plain, quoted
 
 _BANDS: Final = {"x": "X, price collar", "y": "Y, static band", "z": "Z, dynamic band"}
 _FILE: Final = "the instrument file"
-
-
-class _Row(NamedTuple):
-    key: str
-    label: str
-    value: object  # as JSON
-    shown: str | None
-    source: str | None
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
@@ -40,14 +34,18 @@ def run(arguments: argparse.Namespace) -> None:
     limits = _find(settings.universe, arguments.instrument, policies)
     as_of = settings.universe.resolver.rulebook.as_of
     rows = list(_rows(limits, policies))
-    reference = limits.instrument.reference_price
+    reference, gaps = limits.instrument.reference_price, limits.gaps
+    if limits.instrument.role:
+        duty = Duties(settings.universe).of(limits)
+        rows += [Row("role", "Quoting role", duty.role, duty.role, _FILE), *duty_rows(duty)]
+        gaps += (duty.exemption,) if duty.exemption else duty.notes
     if arguments.json:
         about = {"instrument": limits.key, "class": limits.class_name, "market": limits.market}
         print_json(
             about
             | {"as_of": as_of.isoformat(), "reference_price": reference and plain(reference)}
             | {row.key: row.value for row in rows}
-            | {"sources": {row.key: row.source for row in rows if row.shown}, "gaps": limits.gaps}
+            | {"sources": {row.key: row.source for row in rows if row.shown}, "gaps": gaps}
         )
         return
     priced = (
@@ -61,7 +59,7 @@ def run(arguments: argparse.Namespace) -> None:
     print(
         table(("Limit", "Value", "Source"), [(row.label, row.shown, row.source) for row in rows if row.shown])
     )
-    for gap in limits.gaps:
+    for gap in gaps:
         say(f"Note: {gap}")
 
 
@@ -81,11 +79,11 @@ def _find(universe: Universe, name: str, policies: list[Policy]) -> Limits:
     raise InputError(f"instrument {quoted(name)} is not in the instrument file; {fix}")
 
 
-def _rows(limits: Limits, policies: list[Policy]) -> Iterator[_Row]:
+def _rows(limits: Limits, policies: list[Policy]) -> Iterator[Row]:
     def source(key: str) -> str | None:
         return limits.figures[key].source if key in limits.figures else None
 
-    def amount(key: str, label: str, value: Decimal | None, origin: str | None) -> _Row:
+    def amount(key: str, label: str, value: Decimal | None, origin: str | None) -> Row:
         shared_with = (
             "max_value" if key == "max_value" else "max_quantity" if key.endswith("quantity") else ""
         )
@@ -93,7 +91,7 @@ def _rows(limits: Limits, policies: list[Policy]) -> Iterator[_Row]:
         if len(own) == 1 and (cap := own.pop()) is not None and (value is None or cap < value):
             value, origin = cap, "the session's own cap"
         unit = "EUR " if key.endswith("value") else ""
-        return _Row(
+        return Row(
             key,
             label,
             None if value is None else plain(value),
@@ -131,7 +129,7 @@ def _rows(limits: Limits, policies: list[Policy]) -> Iterator[_Row]:
     for phase, span in limits.schedule.hours.items() if limits.schedule else ():
         times = [f"{clock:%H:%M}" for clock in span]
         label = phase.replace("_", " ").capitalize()
-        yield _Row(phase, label, times, " to ".join(times), source(phase) or "the configuration")
+        yield Row(phase, label, times, " to ".join(times), source(phase) or "the configuration")
 
 
 def _quantity_source(limits: Limits) -> str | None:
@@ -145,15 +143,15 @@ def _quantity_source(limits: Limits) -> str | None:
     return f"{by_value.source}: countervalue over reference price" if by_value else None
 
 
-def _bands(limits: Limits, prices: PriceLimits, prefix: str) -> Iterator[_Row]:
+def _bands(limits: Limits, prices: PriceLimits, prefix: str) -> Iterator[Row]:
     for name, edges in (("x", prices.collar), ("y", prices.static), ("z", None)):
         band, key = getattr(prices, name), prefix + name
         label = _BANDS[name] + (", evening" if prefix else "")
         if band is None:
-            yield _Row(key, label, None, None, None)
+            yield Row(key, label, None, None, None)
             continue
         shown = f"+{plain(band.up)}% -{plain(band.down)}%"
         if edges:
             shown += f": {grouped(max(edges[0], Decimal(0)))} to {grouped(edges[1])}"
         percents = {"up": plain(band.up), "down": plain(band.down)}
-        yield _Row(key, label, percents, shown, limits.figures[key].source)
+        yield Row(key, label, percents, shown, limits.figures[key].source)

@@ -2,15 +2,18 @@
 
 import bisect
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from datetime import date, time
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
 from typing import Any, Final
 
 import attrs
 
 from gateway.errors import InputError
+from gateway.rulebook import obligation_lines
+from gateway.rulebook.obligation_lines import Reader
 from gateway.tables import Table, shipped
 from gateway.text import quoted
 
@@ -75,11 +78,12 @@ class Rulebook:
     # Of every edition, in force or not: a name is not a mistake for being too new.
     class_names: frozenset[str]
     equity_markets: frozenset[str]
+    choices: dict[str, frozenset[str]]  # what the instrument file's columns may hold
+    obligations: list[Figure]  # each a Row, those of the latest edition first
+    _all_editions: list[Table]
 
-    @property
-    def choices(self) -> dict[str, frozenset[str]]:
-        """What the instrument file's columns may hold."""
-        return {"class_name": self.class_names}
+    def on(self, day: date) -> "Rulebook":
+        return self if day == self.as_of else _as_of(day, self._all_editions)
 
 
 def load_rulebook(as_of: date, extra_editions: Sequence[Path] = ()) -> Rulebook:
@@ -87,38 +91,71 @@ def load_rulebook(as_of: date, extra_editions: Sequence[Path] = ()) -> Rulebook:
     editions = [Table.load(path) for path in files]
     for edition in editions:
         edition.allow("name", "effective", "after", "chapter")
-    editions.sort(
-        key=lambda edition: (
-            _effective(edition),
-            edition.file in map(str, extra_editions),
-            "after" in edition,
-        )
+    added = set(map(str, extra_editions))
+    editions.sort(key=lambda edition: (_effective(edition), edition.file in added, "after" in edition))
+    return _as_of(as_of, editions)
+
+
+def _as_of(as_of: date, editions: list[Table]) -> Rulebook:
+    ever, in_force = _Pile(), _Pile()
+    for edition in editions:
+        for pile in (ever, in_force) if _effective(edition) <= as_of else (ever,):
+            pile.lay(edition)
+    ever.check_names()
+    if not in_force.names:
+        raise InputError(f"as_of {as_of} is before every edition; use {_effective(editions[0])} or later")
+    classes = frozenset(ever.figures["class"])
+    return Rulebook(
+        as_of=as_of,
+        editions=in_force.names,
+        classes=in_force.figures["class"],
+        markets=in_force.figures["market"],
+        class_names=classes,
+        equity_markets=frozenset(name for name, each in ever.figures["market"].items() if "equity" in each),
+        choices={"class_name": classes, **{key: ever.named(key) for key in ("role", "underlying_region")}},
+        obligations=in_force.obligations,
+        all_editions=editions,
     )
-    in_force: dict[str, dict[str, Figures]] = {"class": {}, "market": {}}
-    ever: dict[str, dict[str, Figures]] = {"class": {}, "market": {}}
-    references: list[tuple[Table, str, str]] = []
-    for rank, edition in enumerate(editions):
-        name = edition.need("name", edition.text("name"), '"v69"')
+
+
+class _Pile:
+    """Editions, each laid over the last."""
+
+    def __init__(self) -> None:
+        self.names: list[str] = []
+        self.figures: dict[str, dict[str, Figures]] = {"class": {}, "market": {}}
+        self.obligations: list[Figure] = []
+        self._tables: list[Table] = []  # every one that may name a class or a market
+
+    def lay(self, edition: Table) -> None:
+        self.names.append(edition.need("name", edition.text("name"), '"v69"'))
+        lines = []
         for chapter in edition.tables("chapter"):
-            chapter.allow("title", "class", "market")
+            chapter.allow("title", "class", "market", "obligations", "replaces")
             title = chapter.need("title", chapter.text("title"), '"Equity markets A"')
-            for kind in ever:
+            figure = partial(Figure, edition=self.names[-1], chapter=title, rank=len(self.names))
+            for kind, subjects in self.figures.items():
                 for subject in chapter.table(kind):
                     table = chapter.table(kind).table(subject)
                     table.allow(*_READERS)
-                    figures = {key: Figure(_READERS[key](table, key), name, title, rank) for key in table}
-                    references += [
-                        (each, key, to) for each in (table, *table.tables("rows")) for key, to in _REFERS
-                    ]
-                    for book in (ever, in_force) if _effective(edition) <= as_of else (ever,):
-                        book[kind].setdefault(subject, {}).update(figures)
-    for table, key, kind in references:
-        table.choice(key, ever[kind])
-    names = [str(edition.text("name")) for edition in editions if _effective(edition) <= as_of]
-    if not names:
-        raise InputError(f"as_of {as_of} is before every edition; use {_effective(editions[0])} or later")
-    equity = frozenset(name for name, figures in ever["market"].items() if "equity" in figures)
-    return Rulebook(as_of, names, in_force["class"], in_force["market"], frozenset(ever["class"]), equity)
+                    figures = {key: figure(_READERS[key](table, key)) for key in table}
+                    subjects.setdefault(subject, {}).update(figures)
+                    self._tables += [table, *table.tables("rows")]
+            replaced = chapter.choice("replaces", {each.chapter for each in self.obligations})
+            self.obligations = [each for each in self.obligations if each.chapter != replaced]
+            for table in chapter.tables("obligations"):
+                lines.append(figure(_row(table, obligation_lines.CONDITIONS, obligation_lines.FIGURES)))
+                self._tables.append(table)
+        self.obligations[:0] = lines
+
+    def check_names(self) -> None:
+        for table in self._tables:
+            for key, kind in _REFERS:
+                for name in table.texts(key):
+                    attrs.evolve(table, values={key: name}).choice(key, self.figures[kind])
+
+    def named(self, condition: str) -> frozenset[str]:
+        return frozenset(name for table in self._tables for name in table.texts(condition))
 
 
 def _effective(edition: Table) -> date:
@@ -167,14 +204,14 @@ def _grid(table: Table) -> Grid:
 
 
 def _rows(table: Table, key: str) -> list[Row]:
-    return [_row(each) for each in table.tables(key)]
+    return [_row(each, _ROW_CONDITIONS, _ROW_FIGURES) for each in table.tables(key)]
 
 
-def _row(table: Table) -> Row:
-    table.allow(*_ROW_CONDITIONS, *_ROW_FIGURES)
+def _row(table: Table, conditions: dict[str, Reader], figures: dict[str, Reader]) -> Row:
+    table.allow(*conditions, *figures)
     return Row(
-        [(name, read(table, name)) for name, read in _ROW_CONDITIONS.items() if name in table],
-        {name: read(table, name) for name, read in _ROW_FIGURES.items() if name in table},
+        [(name, read(table, name)) for name, read in conditions.items() if name in table],
+        {name: read(table, name) for name, read in figures.items() if name in table},
     )
 
 
@@ -182,13 +219,12 @@ def _times(table: Table, key: str) -> tuple[time, ...]:
     return tuple(sorted(table.items(key, time, "a list of times, such as [09:00:00]")))
 
 
-_Reader = Callable[[Table, str], Any]
-_ROW_CONDITIONS: Final[dict[str, _Reader]] = {
+_ROW_CONDITIONS: Final[dict[str, Reader]] = {
     "underlying_type": Table.text,
     **dict.fromkeys(("price_up_to", "days_up_to", "leverage_up_to", "leverage"), Table.amount),
 }
-_ROW_FIGURES: Final[dict[str, _Reader]] = {"like": Table.text, **dict.fromkeys(("x", "y", "z"), _band)}
-_READERS: Final[dict[str, _Reader]] = {
+_ROW_FIGURES: Final[dict[str, Reader]] = {"like": Table.text, **dict.fromkeys(("x", "y", "z"), _band)}
+_READERS: Final[dict[str, Reader]] = {
     **dict.fromkeys(("x", "y", "z", "evening_x", "evening_y", "evening_z"), _band),
     **dict.fromkeys(
         (
@@ -204,4 +240,4 @@ _READERS: Final[dict[str, _Reader]] = {
     "rows": _rows,
     "at_the_money_refresh": _times,
 }
-_REFERS: Final = (("market", "market"), ("hours_of", "market"), ("like", "class"))
+_REFERS: Final = (("market", "market"), ("hours_of", "market"), ("like", "class"), ("class", "class"))

@@ -121,11 +121,7 @@ class _SheetReader:
 
     def _decimal_mark(self) -> str | None:
         texts = {cells[at] for _, cells in self._rows for at in self._numbers if at < len(cells)}
-        marks = notation.decimal_marks(text for text in texts if isinstance(text, str))
-        if len(marks) == 1:
-            return marks.pop()
-        # Where the comma is the decimal mark, spreadsheets do not part cells with it.
-        return "." if not marks and self._sheet.delimiter == "," else None
+        return notation.decimal_mark(texts, self._sheet.delimiter)
 
     def _check_width(self, line: int, cells: list[Cell]) -> None:
         delimiter = self._sheet.delimiter

@@ -43,17 +43,21 @@ _YES_OR_NO: Final = {
 }
 
 
-def decimal_marks(numbers: Iterable[str]) -> set[str]:
-    """The decimal marks that these numbers prove their file to use."""
-    marks = set()
-    for text in numbers:
-        points, commas = text.count("."), text.count(",")
-        could_prove_more = (
-            points + commas > 1 or (points and "." not in marks) or (commas and "," not in marks)
-        )
-        if could_prove_more and len(readings := _marks_that_fit(_bare(text))) == 1:
-            marks.update(readings)
-    return marks
+def decimal_mark(cells: Iterable[object], delimiter: str) -> str | None:
+    """The mark that a file's numbers prove it to use. None if they prove neither, or both."""
+    marks: set[str] = set()
+    for text in cells:
+        if isinstance(text, str):
+            points, commas = text.count("."), text.count(",")
+            could_prove_more = (
+                points + commas > 1 or (points and "." not in marks) or (commas and "," not in marks)
+            )
+            if could_prove_more and len(readings := _marks_that_fit(_bare(text))) == 1:
+                marks.update(readings)
+    if len(marks) == 1:
+        return marks.pop()
+    # Where the comma is the decimal mark, spreadsheets do not part cells with it.
+    return "." if not marks and delimiter == "," else None
 
 
 def read_number(text: str, decimal_mark: str | None) -> Decimal:

@@ -69,12 +69,12 @@ class Resolver:
         limits.gaps = tuple(gaps)
         return limits
 
-    def _rate(self, instrument: Instrument) -> Decimal | None:
+    def rate(self, instrument: Instrument) -> Decimal | None:
         return ONE if instrument.currency == EURO else self.euros_per_unit.get(instrument.currency)
 
     def _set_sizes(self, limits: Limits, values: dict[str, Any], gaps: list[str]) -> None:
         instrument = limits.instrument
-        rate = self._rate(instrument)
+        rate = self.rate(instrument)
         if rate is None:
             gaps.append(f"orders cannot be valued in euros: needs {instrument.currency} in [euros_per_unit]")
         else:
@@ -117,7 +117,7 @@ class Resolver:
         rows = figures.get("rows")
         if rows is None or _is_superseded(rows, figures):
             return ""
-        price, rate = instrument.reference_price, self._rate(instrument)
+        price, rate = instrument.reference_price, self.rate(instrument)
         facts = {
             "price_up_to": price and rate and EXACT.multiply(price, rate),
             "days_up_to": instrument.expiry and (instrument.expiry - self.rulebook.as_of).days,

@@ -1,0 +1,103 @@
+"""What the firm has standing at the venue in one instrument, over all its sessions, through one day."""
+
+from collections.abc import Hashable
+from decimal import Decimal
+from typing import Final, NamedTuple
+
+from gateway.obligations.flow import Flow
+from gateway.obligations.states import Level, Standard, State
+from gateway.rulebook.duties import Duty
+from gateway.rulebook.limits import Limits
+
+BID: Final = 1
+OFFER: Final = -1
+_INTENTS_KEPT: Final = 50
+_PRESENT: Final = (State.PRESENT, State.PRESENT)
+
+
+class Intent(NamedTuple):
+    """What one side would hold, had the gateway passed a message on."""
+
+    session: str
+    serial: int  # the message's place among the member's
+    level: Level | None
+
+
+class Standing:
+    __slots__ = ("_eased", "_intents", "_normal", "changes", "fills", "flow", "limits", "sides", "states")
+
+    def __init__(self, limits: Limits, duty: Duty | None) -> None:
+        self.limits = limits
+        self.flow = Flow()
+        self.fills: list[tuple[int, Decimal | None]] = []  # when, and at what price
+        # An order is keyed by itself, and a quote by its session's name.
+        self.sides: dict[int, dict[Hashable, Level]] = {BID: {}, OFFER: {}}
+        # From each time on, the state in a normal market and in a stressed one. Stress is laid over it later.
+        self.changes = [0]
+        self.states = [(State.ABSENT, State.ABSENT)]
+        self._intents: dict[tuple[int, Hashable], Intent] = {}
+        self._normal = Standard.of(duty) if duty and duty.hours else None
+        self._eased = Standard.of(duty, eased=True) if duty and duty["stress_relief"] else None
+
+    def put(self, direction: int, key: Hashable, level: Level | None) -> None:
+        """Call `judge` once the message's changes are all made."""
+        if level is None:
+            self.sides[direction].pop(key, None)
+        else:
+            self.sides[direction][key] = level
+
+    def judge(self, utc: int) -> None:
+        if self._normal is None:
+            return
+        states = _PRESENT
+        state = self._state(self._normal)
+        if state is not states[0]:
+            states = (state, state if self._eased is None else self._state(self._eased))
+        if states == self.states[-1]:
+            return
+        if utc <= self.changes[-1]:
+            self.states[-1] = states
+        else:
+            self.changes.append(utc)
+            self.states.append(states)
+
+    def record_trade(self, quantity: Decimal, price: Decimal | None, utc: int) -> None:
+        """A bust is a quantity below zero."""
+        self.flow.trades += 1 if quantity > 0 else -1
+        self.flow.traded += quantity
+        if quantity > 0:
+            self.fills.append((utc, price))
+
+    def intend(self, direction: int, key: Hashable, intent: Intent) -> None:
+        intents = self._intents
+        if self._normal is not None and intent.serial >= intents.get((direction, key), intent).serial:
+            intents[direction, key] = intent
+            if len(intents) > _INTENTS_KEPT:
+                del intents[next(iter(intents))]
+
+    def overtake(self, session: str, serial: int, direction: int, utc: int) -> None:
+        """The gateway answers no longer for what the member asked up to `serial`. Direction 0 is both."""
+        if self._intents:
+            self._intents = {
+                key: intent
+                for key, intent in self._intents.items()
+                if intent.session != session or intent.serial > serial or key[0] == -direction
+            }
+            self.judge(utc)
+
+    def _state(self, standard: Standard) -> State:
+        sides = self.sides
+        state = standard.judge(sides[BID].values(), sides[OFFER].values())
+        if (
+            self._intents
+            and state is not State.PRESENT
+            and standard.judge(*self._intended()) is State.PRESENT
+        ):
+            return State.GATEWAY
+        return state
+
+    def _intended(self) -> list[list[Level]]:
+        sides: dict[int, dict[Hashable, Level | None]] = {way: dict(side) for way, side in self.sides.items()}
+        for (direction, key), intent in self._intents.items():
+            sides[direction][key] = intent.level
+        return [[level for level in side.values() if level] for side in sides.values()]

@@ -1,0 +1,76 @@
+"""Whether a firm's bids and offers meet an obligation's size and spread, and why not."""
+
+import enum
+from collections.abc import Collection
+from decimal import Decimal
+from typing import Final, Self
+
+import attrs
+
+from gateway.rulebook.duties import Duty
+from gateway.units import ONE, ZERO
+
+Level = tuple[Decimal, Decimal]  # a price, and the size shown there
+
+
+class State(enum.StrEnum):
+    """From the best to the worst."""
+
+    PRESENT = "present"
+    RESTORING = "restoring"  # within the time allowed after a fill, which counts as present
+    GATEWAY = "gateway"  # would be present, but for a message that the gateway refused or still holds
+    TOO_WIDE = "too_wide"
+    TOO_SMALL = "too_small"
+    ONE_SIDED = "one_sided"
+    ABSENT = "absent"
+
+
+CAUSES: Final = (State.ABSENT, State.ONE_SIDED, State.TOO_SMALL, State.TOO_WIDE, State.GATEWAY)
+_PRESENT: Final = State.PRESENT  # a member of an enum is slow to look up
+
+
+@attrs.frozen
+class Standard:
+    min_quantity: Decimal
+    min_value: Decimal
+    euros_per_point: Decimal
+    max_half_spread: Decimal | None  # as a share of bid plus offer
+    max_spread_points: Decimal | None
+
+    @classmethod
+    def of(cls, duty: Duty, eased: bool = False) -> Self:
+        size, spread = ((eased and duty[f"stress_{name}_factor"]) or ONE for name in ("size", "spread"))
+        percent, points = duty["max_spread_percent"], duty["max_spread_points"]
+        return cls(
+            min_quantity=(duty.min_quantity or ZERO) * size,
+            min_value=(duty["min_quote_value"] or ZERO) * size,
+            euros_per_point=duty.limits.euros_per_point or ONE,
+            max_half_spread=percent and percent * spread / 200,
+            max_spread_points=points and points * spread,
+        )
+
+    def judge(self, bids: Collection[Level], offers: Collection[Level]) -> State:
+        """The spread is that between the best prices at which enough is shown."""
+        if not (bids and offers):
+            return State.ONE_SIDED if bids or offers else State.ABSENT
+        large_bids, large_offers = self._large_enough(bids), self._large_enough(offers)
+        if not (large_bids and large_offers):
+            return State.TOO_SMALL
+        bid, offer = max(large_bids), min(large_offers)
+        if self.max_half_spread is not None and offer - bid > (offer + bid) * self.max_half_spread:
+            return State.TOO_WIDE
+        if self.max_spread_points is not None and offer - bid > self.max_spread_points:
+            return State.TOO_WIDE
+        return _PRESENT
+
+    def _large_enough(self, levels: Collection[Level]) -> list[Decimal]:
+        if len(levels) > 1:
+            sizes: dict[Decimal, Decimal] = {}
+            for price, size in levels:
+                sizes[price] = sizes.get(price, ZERO) + size
+            levels = sizes.items()
+        prices = []
+        for price, size in levels:
+            if size >= self.min_quantity and price * size * self.euros_per_point >= self.min_value:
+                prices.append(price)
+        return prices

@@ -94,7 +94,7 @@ class Pool:
             if all(window.alone_because is None for window in need.windows)
         ]
         needed = {window for need, _ in needs for window in need.windows}
-        windows = [each for each in self.windows if about_all or _holds_spare(each)]
+        windows = [each for each in self.windows if about_all or _has_news(each, now)]
         is_due = any(
             need not in self._asked or all(window.opens <= now for window in need.windows)
             for need, _ in needs
@@ -155,8 +155,11 @@ class Pool:
         return sorted(queues.items(), key=lambda each: (not each[0].is_urgent, each[1][0][0]))
 
 
-def _holds_spare(window: PooledWindow) -> bool:
-    return window.alone_because is None and window.held > window.unsent + window.unreported
+def _has_news(window: PooledWindow, now: int) -> bool:
+    """Slots to give back; or sends in a full window, which count for longer if this gateway dies."""
+    if window.alone_because is not None:
+        return False
+    return window.held > window.unsent + window.unreported or (window.unreported > 0 and window.opens > now)
 
 
 def _report(window: PooledWindow, now: int) -> Report:

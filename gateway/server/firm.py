@@ -15,7 +15,7 @@ from gateway.relay.halts import Halt
 from gateway.server.firm_halts import FirmHalts
 from gateway.server.gateway import Gateway
 from gateway.server.link import Link
-from gateway.server.redis_client import HEARTBEAT, RedisClient
+from gateway.server.redis_client import HEARTBEAT, TOO_SLOW, RedisClient
 from gateway.server.redis_script import Answer, Call
 from gateway.settings import Redis, Settings
 from gateway.units import SECOND
@@ -71,7 +71,7 @@ class Firm:
         with trio.move_on_after(_PATIENCE_SECONDS):
             while self.trouble is None and self._halts.unshared():
                 await trio.sleep(_LOOK_AGAIN_SECONDS)
-        error = (self.trouble or "it did not answer in time") if self._halts.unshared() else None
+        error = (self.trouble or TOO_SLOW) if self._halts.unshared() else None
         return self.describe() | {"error": error}
 
     def close(self) -> None:

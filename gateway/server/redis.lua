@@ -46,7 +46,7 @@ local function load(key, log, span)
   local idle = math.max(0, real - window.real) -- a clock that steps back must not keep sends for longer
   window.clock, window.real, window.log = window.clock + idle, real, log
   -- After a silence of all, the gateways may have been sending on their own.
-  if not is_sound or window.loaded ~= loaded or (idle > SILENCE and not window.gateways[me]) then
+  if not is_sound or window.loaded ~= loaded or idle > SILENCE then
     window.opens, window.loaded = window.clock + lease + span, loaded
   end
   return window
@@ -60,7 +60,7 @@ local function take_report(window, limit, span, fallback, sent, age, holds)
   window.limit, window.span, window.free = limit, span, 0
   for name, gateway in pairs(window.gateways) do
     if window.clock - gateway.seen > SILENCE then
-      log_sends(window, name, gateway.holds, window.clock) -- it may have used all that it held
+      log_sends(window, name, gateway.holds, gateway.seen + lease) -- as late as it may have used them
       window.gateways[name] = nil
     else
       window.limit, window.span = math.min(window.limit, gateway.limit), math.max(window.span, gateway.span)

@@ -12,10 +12,9 @@ import threading
 from collections.abc import Callable, Iterator
 from typing import Final
 
-import coredis
 import trio
 from coredis import exceptions
-from coredis.retry import NoRetryPolicy
+from coredis.connection import TCPConnection, TCPLocation
 
 from gateway.controls.pooled import LEASE
 from gateway.server import sockets
@@ -25,6 +24,7 @@ from gateway.units import SECOND
 
 HEARTBEAT: Final = SECOND // 10
 _CONNECT_SECONDS: Final = 1  # under the time for which a Redis that has returned waits for its gateways
+TOO_SLOW: Final = "it did not answer in time"
 
 
 class RedisClient:
@@ -37,6 +37,7 @@ class RedisClient:
         self.settings = settings  # a change applies from the next connection
         self._deliver = deliver
         self._calls, self._inbox = trio.open_memory_channel[Call](math.inf)
+        self._owes_answer = False
         self._life = trio.CancelScope()
         self._started = threading.Event()
         self._thread = threading.Thread(target=trio.run, args=(self._run,), name="redis", daemon=True)
@@ -57,37 +58,47 @@ class RedisClient:
         with self._life:
             while True:
                 call = await self._next_call()
+                patience, why = trio.move_on_after(_CONNECT_SECONDS), TOO_SLOW
                 try:
-                    await self._converse(call)
+                    with patience:
+                        await self._converse(call, patience)
                 except Exception as error:  # whatever it is, the gateway must go on alone
-                    self._deliver(self._explain(error))
+                    why = why if patience.cancel_called else self._explain(error)
+                self._answer(why)
+
+    def _answer(self, outcome: Answer | str) -> None:
+        """Once for each call: a connection may also fail between two."""
+        if self._owes_answer:
+            self._owes_answer = False
+            self._deliver(outcome)
 
     async def _next_call(self) -> Call:
         while True:
             with trio.move_on_after(HEARTBEAT / SECOND):
-                return await self._inbox.receive()
+                call = await self._inbox.receive()
+                self._owes_answer = True
+                return call
             self._deliver(None)
 
-    async def _converse(self, call: Call) -> None:
+    async def _converse(self, call: Call, patience: trio.CancelScope) -> None:
         settings = self.settings
         # A new name for each connection, so that a call still in the network cannot undo a later one.
         name = secrets.token_hex(6)
-        client = coredis.Redis(
-            *(settings.address.host, settings.address.port, settings.database),
+        connection = TCPConnection(
+            TCPLocation(*settings.address),
+            db=settings.database,
             username=settings.username,
             password=settings.password,
             ssl_context=settings.tls.context if settings.tls else None,
-            retry_policy=NoRetryPolicy(),
-            verify_version=False,
         )
-        with trio.fail_after(_CONNECT_SECONDS) as patience:
-            async with client:
-                while True:
-                    answer = await _exchange(client, name, call)
-                    patience.deadline = math.inf
-                    self._deliver(answer)
-                    call = await self._next_call()
-                    patience.deadline = trio.current_time() + LEASE / SECOND
+        async with trio.open_nursery() as nursery:
+            await nursery.start(connection.run)
+            while True:
+                answer = await _exchange(connection, name, call)
+                patience.deadline = math.inf
+                self._answer(answer)
+                call = await self._next_call()
+                patience.deadline = trio.current_time() + LEASE / SECOND
 
     def _explain(self, error: BaseException) -> str:
         """Redis quotes a command that it does not know, and the first command holds the password."""
@@ -102,20 +113,20 @@ class RedisClient:
             if isinstance(cause, exceptions.ResponseError | exceptions.BusyLoadingError):
                 password = self.settings.password
                 return f"it said: {str(cause).replace(password, '***') if password else cause}"
-        if isinstance(error, trio.TooSlowError):
-            return "it did not answer in time"
         system = next((each for each in reversed(causes) if isinstance(each, OSError) and each.errno), None)
-        return (
-            sockets.why_failed(system) if system else f"the connection failed ({type(causes[-1]).__name__})"
-        )
+        if system is not None:
+            return sockets.why_failed(system)
+        if any(isinstance(cause, exceptions.ConnectionError) for cause in causes):
+            return "the connection was lost"
+        return f"its answer could not be read ({type(causes[-1]).__name__})"
 
 
-async def _exchange(client: "coredis.Redis[bytes]", name: str, call: Call) -> Answer:
+async def _exchange(connection: TCPConnection, name: str, call: Call) -> Answer:
     keys, request = encode(name, call)
     try:
-        return decode(await client.evalsha(DIGEST, keys, [request, 0]))
+        return decode(await connection.create_request(b"EVALSHA", DIGEST, len(keys), *keys, request, 0))
     except exceptions.NoScriptError:
-        return decode(await client.eval(SCRIPT, keys, [request, 1]))
+        return decode(await connection.create_request(b"EVAL", SCRIPT, len(keys), *keys, request, 1))
 
 
 def _causes(error: BaseException) -> Iterator[BaseException]:

@@ -2,6 +2,7 @@
 
 import contextlib
 import select
+import signal
 import socket
 import struct
 import time
@@ -142,7 +143,7 @@ def test_three_gateways_use_the_budget_and_never_more_through_a_kill_of_redis_an
     start_redis(port=redis.port)
     firm.until(lambda: all(site.gateway.log.count("sharing budgets") >= 2 for site in sites))
     returned = time.time_ns()
-    firm.until(lambda: firm.arrivals(returned), floods=True)
+    firm.until(lambda: firm.arrivals(returned) and time.time_ns() > returned + SECOND // 2, floods=True)
     sites[0].gateway.kill()
     assert firm.use_while_flooded(3) >= 0.9
     assert all(site.venue.arrivals[-1] > returned for site in sites[1:])
@@ -184,6 +185,14 @@ def test_a_halt_holds_on_every_gateway_over_tls_and_no_password_is_shown(firm, s
     written = [path.read_bytes().decode("latin-1") for path in tmp_path.glob("SITE*/state/journal/*")]
     assert written
     assert "s3cr" not in "".join([shown, first.gateway.log, second.gateway.log, *written])
+
+
+def test_a_redis_that_hangs_holds_up_neither_the_start_nor_the_stop(start_redis, tmp_path):
+    redis = start_redis()
+    redis.process.send_signal(signal.SIGSTOP)
+    with Running("run", write_config(tmp_path, session_table(), redis=redis.url)) as gateway:
+        assert gateway.stop() == 0
+    assert "is unreachable: it did not answer in time" in gateway.log
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import random
 
 import pytest
 
+from gateway.server.redis_script import Call, encode
 from tests.redis.hosts import MILLISECOND, SECOND, VirtualFirm
 from tests.support.wire import busiest_second
 
@@ -150,7 +151,7 @@ def test_what_a_dead_gateway_held_is_taken_as_sent_and_then_returns(open_firm):
         firm.advance(0.0001)
     firm.alive.remove(dies)
     other.orders(60)
-    firm.advance(3.3)
+    firm.advance(2.6)
     assert (firm.sent(), firm.busiest()) == ([30, 60], 30)
 
 
@@ -188,6 +189,21 @@ def test_with_a_fallback_each_gateway_goes_on_alone_and_the_total_holds_both_way
     firm.advance(3)
     assert firm.busiest() == 30
     assert not any(window.alone_because for host in hosts for window in host.pool.windows)
+
+
+def test_a_redis_that_hung_waits_for_every_gateway_even_if_an_old_call_reaches_it_first(open_firm):
+    firm, early, late = open_firm({}, QUEUES, fallback_tps=15)
+    old_call = encode(early.name, Call(early.pool.ask(early.gateway.time, True), "", []))
+    firm.cut_off()
+    firm.advance(2)
+    late.orders(15)
+    firm.advance(0.1)
+    firm.run_script(*old_call)
+    early.is_cut_off = False
+    firm.advance(0.2)
+    early.orders(30)
+    firm.advance(0.1)
+    assert firm.sent() == [15, 15]
 
 
 def lose_everything(firm):

@@ -91,7 +91,7 @@ groups:
           fixgate_obligation_slack_seconds >= 0 < 900
           and fixgate_obligation_presence_ratio < fixgate_obligation_required_ratio
           and fixgate_obligation_quoting == 0
-          and fixgate_obligation_in_hours == 1
+          and fixgate_obligation_applies == 1
         labels: {severity: critical}
         annotations:
           summary: "Quote {{ $labels.instrument }} within {{ $value | humanizeDuration }}, or miss today's obligation"

@@ -17,4 +17,4 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     with contextlib.closing(Log(sys.__stderr__.fileno() if sys.__stderr__ else None, arguments.json)) as log:
-        serve(lambda: load_settings(arguments.config), log)
+        serve(arguments.config, load_settings, log)

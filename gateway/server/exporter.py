@@ -3,6 +3,7 @@
 import contextlib
 import socket
 from collections.abc import Iterator
+from pathlib import Path
 
 import trio
 
@@ -10,18 +11,23 @@ from gateway.server import sockets
 from gateway.server.console import Console
 from gateway.server.gateway import Gateway
 from gateway.server.log import Log
+from gateway.server.obligations import ObligationGauges
 from gateway.server.snapshot import Turns
 from gateway.settings import Address, Settings
 
 
 class Exporter:
-    def __init__(self, gateway: Gateway, console: Console, log: Log, nursery: trio.Nursery) -> None:
+    def __init__(
+        self, config: Path, gateway: Gateway, console: Console, log: Log, nursery: trio.Nursery
+    ) -> None:
         self._gateway = gateway
         self._console = console
         self._log = log
         self._nursery = nursery
         self._address: Address | None = None
         self._serving = trio.CancelScope()
+        self._obligations = ObligationGauges(config, lambda level, text: log.write("", level, text))
+        nursery.start_soon(self._obligations.run)
 
     @contextlib.contextmanager
     def follow(self, settings: Settings) -> Iterator[None]:
@@ -36,6 +42,7 @@ class Exporter:
             self._address, self._serving = address, trio.CancelScope()
         if listener is not None:
             self._serve(listener, self._serving)
+        self._obligations.follow(address is not None and bool(settings.universe.with_roles))
 
     def _serve(self, listener: socket.socket, scope: trio.CancelScope) -> None:
         # A gateway without metrics is spared these libraries' memory.
@@ -43,7 +50,7 @@ class Exporter:
         from gateway.server.scrapes import Scrapes
 
         async def page(turns: Turns) -> bytes:
-            return await render(await self._console.snapshot(turns), turns)
+            return await render(await self._console.snapshot(turns), turns) + self._obligations.text
 
         async def serve() -> None:
             with scope:

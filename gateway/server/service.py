@@ -8,6 +8,7 @@ import signal
 import socket
 import time
 from collections.abc import AsyncIterator, Callable
+from pathlib import Path
 from typing import TYPE_CHECKING, Final
 
 import trio
@@ -31,19 +32,19 @@ _OPEN_FILES_WANTED: Final = 65_536
 _A_SIGNAL: Final = "a signal"  # which does not say who sent it
 
 
-def serve(load: Callable[[], Settings], log: Log) -> None:
+def serve(config: Path, read: Callable[[Path], Settings], log: Log) -> None:
     _raise_open_file_limit()
-    run_plainly(trio.run, _serve, load, log)
+    run_plainly(trio.run, _serve, config, lambda: read(config), log)
 
 
-async def _serve(load: Callable[[], Settings], log: Log) -> None:
+async def _serve(config: Path, load: Callable[[], Settings], log: Log) -> None:
     with trio.open_signal_receiver(signal.SIGTERM, signal.SIGINT, signal.SIGHUP) as signals:
         with collector_paused():
             gateway = Gateway(load(), log, stays_close=True)
         console, digest = Console(gateway, load, log), Digest(log)
         with admin_listener(gateway.settings.journal.state_dir) as admin:
             async with _in_the_firm(gateway) as console.firm, trio.open_nursery() as nursery:
-                console.add_follower(Exporter(gateway, console, log, nursery).follow)
+                console.add_follower(Exporter(config, gateway, console, log, nursery).follow)
                 gc.freeze()  # the instruments are not garbage, and walking them would stall an order
                 async with trio.open_nursery() as trading:
                     await trading.start(gateway.run)

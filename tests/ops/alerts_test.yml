@@ -41,7 +41,7 @@ tests:
       - {series: 'fixgate_obligation_quoting{instrument="ENI"}', values: "0 0 1 0"}
       - {series: 'fixgate_obligation_presence_ratio{instrument="ENI"}', values: "0.3x3"}
       - {series: 'fixgate_obligation_required_ratio{instrument="ENI"}', values: "0.55x3"}
-      - {series: 'fixgate_obligation_in_hours{instrument="ENI"}', values: "1x3"}
+      - {series: 'fixgate_obligation_applies{instrument="ENI"}', values: "1x3"}
     alert_rule_test:
       - {eval_time: 0m, alertname: FixgateObligationAboutToBeMissed}
       - eval_time: 1m

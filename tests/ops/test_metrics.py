@@ -58,6 +58,22 @@ def test_prometheus_accepts_the_page_and_the_manual_and_alerts_use_its_names(des
     promtool("check", "metrics", input=page)
 
 
+def test_quoting_obligations_join_the_page_once_an_instrument_has_a_role(desk):
+    desk.add()
+    listed = desk.folder / "listed.csv"
+    listed.write_text("symbol,class,reference_price,role\nENI,ftse-mib-share,14.5,\n")
+    desk.start(metrics=ANY_PORT, instruments=listed.name)
+    assert "fixgate_obligation" not in desk.get("/metrics")
+    listed.write_text("symbol,class,reference_price,role\nENI,ftse-mib-share,14.5,mma\n")
+    desk.say("reload")
+    wait_for(lambda: "fixgate_obligation" in desk.get("/metrics"))
+    page = desk.get("/metrics")
+    for name in re.findall(r"fixgate_obligation\w+", (DOCS / "deploy" / "alerts.yml").read_text()):
+        assert f"# TYPE {name} " in page
+    assert desk.gateway.stop() == 0
+    promtool("check", "metrics", input=page)
+
+
 def test_the_alert_rules_are_valid_and_fire_when_they_should():
     promtool("check", "rules", DOCS / "deploy" / "alerts.yml")
     promtool("test", "rules", HERE / "alerts_test.yml")

@@ -70,6 +70,11 @@ def run(arguments: argparse.Namespace) -> None:
     }
     result["log"] = flaws_of(recording)
     if dry_run:
+        if dry_run.forgotten:
+            tell(
+                f"In the log: {counted(dry_run.forgotten, 'order')} never ended, and were forgotten; "
+                "add the venue's reports, or later amendments and positions are judged without them"
+            )
         result["config"] = {
             "forwarded": dry_run.forwarded,
             "refused": dict(dry_run.refused.most_common()),

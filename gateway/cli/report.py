@@ -2,20 +2,26 @@
 
 import argparse
 import gc
+from contextlib import nullcontext
 from datetime import date
 from pathlib import Path
 
 from gateway.cli import options, times
-from gateway.cli.output import Progress, print_json, say
+from gateway.cli.output import Progress, print_json, say, tell
+from gateway.config.load import load_settings
 from gateway.config.state_dir import load_state_dir
 from gateway.errors import InputError
 from gateway.review.day import Day
 from gateway.review.decisions import Query
 from gateway.review.page.render import render
+from gateway.review.quoting import quoting_on
 from gateway.review.rates import flows_of
 from gateway.review.reading import segments_in
 from gateway.review.summary import Figures, summarise
 from gateway.rulebook.calendar import Calendar
+from gateway.settings import Settings
+from gateway.sim.children import child
+from gateway.tables import Table
 from gateway.text import counted
 
 
@@ -33,7 +39,8 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.html:
         check_page_path(arguments.html)
     state_dir = load_state_dir(arguments.config)
-    summary = report(state_dir, arguments.html, arguments.day, arguments.sender)
+    with_roles = _settings_with_roles(arguments.config) if arguments.html else None
+    summary = report(state_dir, arguments.html, arguments.day, arguments.sender, with_roles)
     if arguments.json:
         print_json(summary)
     else:
@@ -48,17 +55,38 @@ def check_page_path(page: Path) -> None:
         raise InputError(f"--html {page}: there is no folder {page.parent}; make it first")
 
 
-def report(state_dir: Path, page: Path | None, on: date | None = None, sender: str | None = None) -> Figures:
+def report(
+    state_dir: Path,
+    page: Path | None,
+    on: date | None = None,
+    sender: str | None = None,
+    with_roles: Settings | None = None,
+) -> Figures:
     gc.set_threshold(200_000)  # long lists would set the collector off again and again
     calendar, progress = Calendar.load(), Progress()
     on = on or times.last_day(state_dir, calendar)
     day = Day(Query(times.day_span(on, calendar), sender))
     segments = segments_in(state_dir, day.query.span)
-    day.read(segments, lambda done: progress.show(f"Reading: {done} of {len(segments)} segments"))
-    progress.clear()
-    options.sessions_of(sender, day.names)
-    flows = flows_of(day)
-    summary = summarise(day, on, flows)
-    if page is not None:
-        page.write_text(render(day, flows, summary, [], calendar.zone), "utf-8")
+    measuring = with_roles and child("the obligations", lambda _: quoting_on(with_roles, on))
+    with measuring or nullcontext() as obligations:
+        day.read(segments, lambda done: progress.show(f"Reading: {done} of {len(segments)} segments"))
+        progress.clear()
+        options.sessions_of(sender, day.names)
+        flows = flows_of(day)
+        summary = summarise(day, on, flows)
+        if page is not None:
+            quoting = obligations.receive() if obligations else []
+            page.write_text(render(day, flows, summary, quoting, calendar.zone), "utf-8")
     return summary
+
+
+def _settings_with_roles(config: Path) -> Settings | None:
+    """The rest of the page needs only the journal, and must not wait for a configuration to be mended."""
+    if config.is_dir() or "instruments" not in Table.load(config):
+        return None
+    try:
+        settings = load_settings(config)
+    except InputError as error:
+        tell(f"Any quoting obligations are left out: {error}")
+        return None
+    return settings if settings.universe.with_roles else None

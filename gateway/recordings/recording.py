@@ -197,12 +197,12 @@ class Recording:
                     continue
             side.evidence += evidence.get(message_type, 0)
             if stamp != second:
-                second, second_starts = stamp, read_time(stamp) or 0
+                second, second_starts = stamp, _read_time(stamp) or 0
             if second_starts:
                 utc = second_starts + int(fraction.ljust(9, b"0")) if fraction else second_starts
             else:
-                time = read_time(value_of(body, b"\x0152=")) or clock.read(line)
-                time = time or read_time(value_of(body, b"\x0160="))
+                time = _read_time(value_of(body, b"\x0152=")) or clock.read(line)
+                time = time or _read_time(value_of(body, b"\x0160="))
                 flaws[UNTIMED] += time is None
                 utc = time or utc
             if not self.has_fractions and utc % SECOND:
@@ -226,6 +226,11 @@ class Recording:
             side.other = self._sides[target, sender] = Side(target, sender)
             side.other.other = side
         return side
+
+
+def _read_time(stamp: bytes | None) -> int | None:
+    """Engines write the first or the last year there is for a time that they never set."""
+    return read_time(stamp) if stamp and b"1971" <= stamp < b"2100" else None
 
 
 def _merge(files: list[tuple[int, Iterator[Recorded]]]) -> Iterator[Recorded]:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
+from functools import cache
 from typing import Final
 
 from gateway.fix.framer import MAX_MESSAGE_BYTES
@@ -104,9 +105,11 @@ class Scanner:
         """Where there is no length, or it is wrong: up to a CheckSum, the line's end or the next message."""
         separator = start[2] or start[4]
         body_at = start.end() if start[1] else start.start()
-        stop = _END.search(data, body_at, body_at + MAX_MESSAGE_BYTES)
+        stop, trailer = _end_or_trailer(separator).search(data, body_at, body_at + MAX_MESSAGE_BYTES), -1
+        if stop is not None and stop["trailer"]:
+            trailer = stop.start()
+            stop = _END.search(data, trailer, trailer + _LOOKAHEAD)
         end = len(data) if stop is None else stop.start()
-        trailer = data.find(separator + b"10=", body_at, end)
         may_span_lines = start[3] and trailer < 0 and body_at + int(start[3]) + _LOOKAHEAD > len(data)
         if not is_last and len(data) - body_at < MAX_MESSAGE_BYTES:
             ends_here = stop is not None or 0 <= trailer < len(data) - _LOOKAHEAD
@@ -145,6 +148,11 @@ class Scanner:
             return b""
         message_type, _, after = rest.partition(SOH)
         return b"35=%b\x01%b\x01%b" % (message_type, before, after)
+
+
+@cache
+def _end_or_trailer(separator: bytes) -> re.Pattern[bytes]:
+    return re.compile(_END.pattern + b"|(?P<trailer>%b10=)" % re.escape(separator))
 
 
 def _joined(text: bytes, separator: bytes) -> bytes:

@@ -4,6 +4,7 @@ import heapq
 from collections import Counter
 from collections.abc import Iterator
 from itertools import count
+from typing import Final
 
 from gateway.fix import tags
 from gateway.fix.header import compose
@@ -19,6 +20,8 @@ from gateway.settings import Settings
 from gateway.sim.casting import nearest_session, stand_in
 from gateway.units import NEVER
 
+MOST_ORDERS_KEPT: Final = 100_000  # a log without the venue's reports never says that an order has ended
+
 
 class DryRun:
     """The recorded venue's reports are applied too, since amendments and positions are judged by them."""
@@ -32,6 +35,8 @@ class DryRun:
         self._waiting_since: dict[tuple[str, int], int] = {}
         self._serial = count()
         self._now = 0
+        self._until_next_count = MOST_ORDERS_KEPT // 5
+        self.forgotten = 0
         self.forwarded = 0
         self.refused: Counter[str] = Counter()
         self.warned: Counter[str] = Counter()
@@ -45,6 +50,9 @@ class DryRun:
             relay = self._by_side.get(side if is_members else side.other)
             if is_members:
                 relay = relay or self._log_on(side)
+                self._until_next_count -= 1
+                if not self._until_next_count:
+                    self._forget_if_too_many()
                 yield recorded
             if relay is not None:
                 dialect = relay.settings.dialect
@@ -54,6 +62,18 @@ class DryRun:
                 self._settle(relay)
         while self._timers:
             self._pass_time(self._timers[0][0])
+
+    def _forget_if_too_many(self) -> None:
+        self._until_next_count = MOST_ORDERS_KEPT // 5
+        books = [relay.ledger.book for relay in self._by_side.values()]
+        if (
+            sum(1 + len(order.amendments or ()) for book in books for order in book.working)
+            > MOST_ORDERS_KEPT
+        ):
+            for book in books:
+                before = len(book.working)
+                book.expire_day_orders()
+                self.forgotten += before - len(book.working)
 
     def _log_on(self, side: Side) -> Relay:
         model = nearest_session(self._settings.sessions, side.sender, side.target)

@@ -1,18 +1,14 @@
 """A simulated venue and a gateway to play against, each in its own process so that none slows another."""
 
-import contextlib
-import multiprocessing
-import signal
-import sys
-from collections.abc import Awaitable, Callable, Iterator, Sequence
+from collections.abc import Awaitable, Callable, Sequence
+from contextlib import AbstractContextManager
 from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import Any
 
 import attrs
 import trio
 
-from gateway.errors import InputError, RunError, run_plainly
+from gateway.errors import run_plainly
 from gateway.journal.journal import JournalSettings
 from gateway.rulebook.universe import Universe
 from gateway.server import sockets
@@ -20,6 +16,7 @@ from gateway.server.gateway import Gateway
 from gateway.server.log import Log
 from gateway.settings import ANY_LOOPBACK_PORT, Address, SessionSettings, Settings
 from gateway.sim.casting import stand_in
+from gateway.sim.children import Child, child
 from gateway.sim.member import Score
 from gateway.sim.player import Performance, play
 from gateway.sim.venue import Tally, VenueRules
@@ -33,70 +30,30 @@ class Result:
 
 
 def play_direct(performance: Performance, fill_every: int = 0) -> Result:
-    with _child(_be_venue, performance.sessions, fill_every) as venue:
-        return Result(play(performance, venue.address), venue.finish())
+    with _serving("the venue", _be_venue, performance.sessions, fill_every) as venue:
+        return Result(play(performance, venue.receive()), venue.finish())
 
 
 def play_through_gateway(
     performance: Performance, universe: Universe, state_dir: Path, fill_every: int = 0
 ) -> Result:
-    with _child(_be_venue, performance.sessions, fill_every) as venue:
+    with _serving("the venue", _be_venue, performance.sessions, fill_every) as venue:
+        address = venue.receive()
         sessions = tuple(
-            stand_in(each, each.sender_comp_id, each.target_comp_id, venue.address)
-            for each in performance.sessions
+            stand_in(each, each.sender_comp_id, each.target_comp_id, address) for each in performance.sessions
         )
-        with _child(_be_gateway, Settings(JournalSettings(state_dir), sessions, universe)) as gateway:
-            score = play(performance, gateway.address)
+        settings = Settings(JournalSettings(state_dir), sessions, universe)
+        with _serving("the gateway", _be_gateway, settings) as gateway:
+            score = play(performance, gateway.receive())
             gateway.finish()
         return Result(score, venue.finish())
 
 
-class _Child:
-    """It sends its address, serves until it is spoken to or its parent has gone, and sends its result."""
-
-    def __init__(self, pipe: Connection) -> None:
-        self._pipe = pipe
-        self.address: Address = self._receive()
-
-    def finish(self) -> Any:
-        with contextlib.suppress(OSError):  # it has failed, and has said why
-            self._pipe.send(None)
-        return self._receive()
-
-    def _receive(self) -> Any:
-        try:
-            answer = self._pipe.recv()
-        except (EOFError, OSError):
-            raise RunError("the simulated venue or its gateway ended unexpectedly") from None
-        if isinstance(answer, InputError | RunError):
-            raise answer
-        return answer
-
-
-@contextlib.contextmanager
-def _child(role: Callable[..., Awaitable[object]], *arguments: object) -> Iterator[_Child]:
-    def main() -> None:
-        ours.close()
-        signal.signal(signal.SIGINT, signal.SIG_IGN)
-        with contextlib.suppress(BrokenPipeError):
-            try:
-                theirs.send(run_plainly(trio.run, role, theirs, *arguments))
-            except (InputError, RunError) as error:
-                theirs.send(error)
-
-    context = multiprocessing.get_context("fork")  # so that the instruments are not loaded twice
-    ours, theirs = context.Pipe()
-    process = context.Process(target=main, daemon=True)
-    sys.stdout.flush()
-    process.start()
-    theirs.close()
-    try:
-        yield _Child(ours)
-    finally:
-        ours.close()
-        process.join(5)
-        process.kill()
-        process.join()
+def _serving(
+    name: str, role: Callable[..., Awaitable[object]], *arguments: object
+) -> AbstractContextManager[Child]:
+    """The first thing that it sends is its address."""
+    return child(name, lambda pipe: run_plainly(trio.run, role, pipe, *arguments), seconds_to_end=5)
 
 
 async def _be_venue(

@@ -163,6 +163,16 @@ def test_a_message_with_no_time_is_counted(read):
     assert (found.ms, found.flaws) == ([250, 250], {"untimed": 1})
 
 
+@pytest.mark.parametrize("never", ["00010101-00:00:00", "99991231-23:59:59.999"])
+def test_a_time_that_was_never_set_is_no_time(read, never):
+    found = read(WIRES[1] + frame(order("x") + f"|49=FIRM|56=VENUE|52={never}"))
+    assert (found.ms, found.flaws) == ([250, 250], {"untimed": 1})
+
+
+def test_a_store_without_headers_or_line_ends(read):
+    assert read(b"".join(b"35=D|11=%d|10=000|" % each for each in range(3))).names == ["0", "1", "2"]
+
+
 def test_messages_with_no_time_at_the_start_go_with_the_first_that_has_one(read):
     found = read(frame(order("x") + "|49=FIRM|56=VENUE") + b"\n" + WIRES[1])
     assert (found.names, found.ms) == (["x", "b"], [250, 250])

@@ -7,10 +7,16 @@ from gateway.cli.main import main
 
 @pytest.fixture
 def command(capsysbinary):
-    """Runs a command on a virtual gateway's state, and returns what it printed."""
+    """Runs a command on a virtual gateway's configuration if it has been written, or else on its state."""
 
     def command(name, gateway, *options, expect=0):
-        status = main([name, str(gateway.folder / "state"), *map(str, options)])
+        status = main(
+            [
+                name,
+                str(gateway.folder / ("" if (gateway.folder / "fixgate.toml").exists() else "state")),
+                *map(str, options),
+            ]
+        )
         out, err = capsysbinary.readouterr()
         assert status == expect, err
         return (err if expect else out).decode()

@@ -4,6 +4,7 @@ import pytest
 
 from tests.recordings.logs import order
 from tests.review.browser import CHROMIUM, Browser
+from tests.support.process import write_config
 
 pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not installed")
 
@@ -102,6 +103,41 @@ def test_a_members_text_stays_text(show, open_link):
     assert page.texts(".flow h3") == ['"<b>M → VENUE']
     assert page.value("[window.broken, document.images.length, document.scripts.length]") == [None, 0, 2]
     assert page.value("document.documentElement.scrollWidth <= innerWidth")
+
+
+@pytest.fixture
+def market_maker(open_link):
+    """ENI must be quoted from 08:50:00 to 17:35:30. It is, but for 12:00 to 13:00 and one second at 15:00."""
+    instruments = "symbol,class,reference_price,role\nENEL,ftse-mib-share,7,mms\nENI,ftse-mib-share,10,mms\n"
+    link = open_link(instruments, at="2024-06-04T06:00:00")
+    for number, (bid, seconds) in enumerate(((10, 4 * 3600), (9, 3600), (10, 7200), (9, 1), (10, 3 * 3600))):
+        link.member_sends(f"35=S|117={number}|55=ENI|132={bid}|134=2000|133=10.01|135=2000")
+        link.venue_sends(f"35=AI|117={number}|55=ENI|297=0")
+        link.advance(seconds)
+    link.venue.drop()
+    config = link.gateway.config
+    write_config(
+        link.gateway.folder, *config["session"], instruments="instruments.csv", as_of=config["as_of"]
+    )
+    return link.gateway
+
+
+def test_each_obligation_has_a_timeline_that_keeps_even_a_seconds_lapse(show, market_maker):
+    page = show(market_maker)
+    cells = [" ".join(text.split()) for text in page.texts(".quoting td")]
+    assert (cells[:4], cells[6:10]) == (
+        ["ENEL mms", "0.0%", "55%", "missed"],
+        ["ENI mms", "88.6%", "55%", "met"],
+    )
+    day, lapses = (page.rectangle(f"[data-quoting='1'] .{state}") for state in ("present", "too_wide"))
+    hours = [8 + 5 / 6 + (lapses[edge] - day["left"]) / day["width"] * 8.758 for edge in ("left", "right")]
+    assert hours == pytest.approx([12, 15], abs=0.1)
+
+
+def test_a_broken_instrument_file_costs_only_the_obligations(show, market_maker):
+    (market_maker.folder / "instruments.csv").write_text("symbol,class\nENI,shares\n")
+    page = show(market_maker)
+    assert (page.texts("#quoting"), page.texts(".flow h3")) == ([], ["MEMBER1 → VENUE"])
 
 
 def test_a_day_without_messages_says_so(show, open_link):

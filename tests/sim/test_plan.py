@@ -91,6 +91,13 @@ def test_with_a_configuration_the_checks_run_and_what_they_refuse_takes_no_slot(
     assert (result["forwarded"], result["refused"]) == (2, {"max_quantity": 2, "rate": 1})
 
 
+def test_orders_that_never_end_are_forgotten_aloud(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("gateway.sim.dry_run.MOST_ORDERS_KEPT", 50)
+    log, config = write_log(tmp_path / "fix.log", *burst(60)), write_config(tmp_path, session_table())
+    main(["plan", str(log), "--config", str(config)])
+    assert "59 orders never ended, and were forgotten" in capsys.readouterr().err
+
+
 def trading(seed, count):
     """Bursts of orders, amendments, cancels and quotes, with pauses."""
     dice, ms, working = random.Random(seed), 0, []

@@ -12,7 +12,9 @@ from markupsafe import Markup
 
 from gateway import __version__
 from gateway.histogram import Histogram
+from gateway.obligations.states import CAUSES
 from gateway.review.day import Day
+from gateway.review.quoting import MOST_LISTED
 from gateway.review.rates import Flow, finest_step, series
 from gateway.review.summary import Figures, latency_of, waits_of
 from gateway.text import counted, printable
@@ -35,6 +37,7 @@ def render(day: Day, flows: list[Flow], summary: Figures, quoting: list[Figures]
         "to": max(edges, default=day.query.span.until) // MILLISECOND,
         "flows": [series(flow, step) for flow in flows],
         "actions": [(_since_1970(each["time"]), _text(each["action"])) for each in summary["actions"]],
+        "causes": CAUSES,
         "quoting": [each["timeline"] for each in quoting],
     }
     script = _source("report.js")
@@ -53,6 +56,7 @@ def render(day: Day, flows: list[Flow], summary: Figures, quoting: list[Figures]
             note_count=day.note_count,
             quiet=sorted(day.sessions.keys() - {flow.name for flow in flows}),
             quoting=quoting,
+            most_listed=MOST_LISTED,
             wait_bars=_bars(waits_of(sessions)),
             latency_bars=_bars(latency_of(sessions)),
         )

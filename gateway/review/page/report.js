@@ -5,7 +5,6 @@ const data = JSON.parse(document.getElementById("data").textContent);
 const SECOND = 1000;
 const COLUMN = 3; // pixels
 const TICKS = [0.1, 0.2, 0.5, 1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 14400].map((s) => s * SECOND);
-const STATES = ["absent", "one_sided", "too_small", "too_wide", "gateway"];
 
 const margin = (data.to - data.from) / 100;
 const whole = [Math.floor(data.from - margin), Math.ceil(data.to + margin + Math.max(SECOND, data.step))];
@@ -97,6 +96,9 @@ function drawRate(svg) {
   for (const [name, d] of Object.entries(shapes)) add(svg, "path", { class: name, d });
   const shown = budgets.filter(({ tps }) => tps <= most);
   add(svg, "path", { class: "budget", d: shown.map(({ start, end, tps }) => `M${scale.x(start)} ${y(tps)}H${scale.x(end)}`).join("") });
+  if (budgets.length && !shown.length) {
+    add(svg, "text", { x: scale.left + scale.width, y: 12, "text-anchor": "end" }, `↑ budget ${number(budgets.at(-1).tps)}`);
+  }
   let labelled = -Infinity;
   for (const [time, action] of data.actions.filter(([time]) => from <= time && time <= to)) {
     const x = scale.x(time);
@@ -128,7 +130,7 @@ function drawTimeline(svg) {
   const columns = new Map();
   [...line.lost].forEach((digit, at) => {
     const start = line.from + at * line.step - ((at * line.step) % scale.column);
-    if (+digit > (columns.get(start)?.lost ?? 0)) columns.set(start, { lost: +digit, state: STATES[line.causes[at]] });
+    if (+digit > (columns.get(start)?.lost ?? 0)) columns.set(start, { lost: +digit, state: data.causes[line.causes[at]] });
   });
   const span = (start, end, y, tall) => box(scale.x(start), y, scale.x(Math.min(end, line.to)) - scale.x(start), tall);
   const shapes = { present: span(line.from, line.to, 4, height) };

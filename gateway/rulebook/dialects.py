@@ -30,15 +30,21 @@ def _shipped_dialect(name: str) -> Dialect:
 def _read(name: str, folder: Path, extended_by: tuple[Path, ...]) -> Table:
     path = shipped("fix_specs") / f"{name}.toml" if name in dialect_names() else folder / name
     if not os.path.isfile(path):  # Path.is_file raises for a name that is too long
-        raise InputError(
-            f"dialect {quoted(name)} is neither built in nor a file; {suggest(name, dialect_names())}"
-        )
+        raise InputError(f"dialect {_is_unknown(name)}")
     table = Table.load(path)
     if path.resolve() in extended_by:
         raise table.error("extends leads back to this file; point it at another dialect")
     base = table.text("extends")
+    if base is None and "tags" not in table:
+        raise table.error('extends is missing; start the file with a line such as extends = "fix44"')
     if base is None:
         return table
+    if base not in dialect_names() and not os.path.isfile(path.parent / base):
+        raise table.error(f"extends {_is_unknown(base)}")
     return Table(
         merge(_read(base, path.parent, (*extended_by, path.resolve())).values, table.values), table.file
     )
+
+
+def _is_unknown(name: str) -> str:
+    return f"{quoted(name)} is neither built in nor a file; {suggest(name, dialect_names())}"

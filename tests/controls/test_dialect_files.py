@@ -54,3 +54,12 @@ def test_files_that_extend_each_other_are_refused(tmp_path):
     (tmp_path / "b.toml").write_text('extends = "a.toml"')
     with pytest.raises(InputError, match="leads back to this file"):
         load_dialect("a.toml", tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"), [("", "extends is missing"), ('extends = "OPTIQ"', 'extends "OPTIQ" .* "optiq"')]
+)
+def test_a_file_must_start_from_a_known_dialect(tmp_path, text, message):
+    (tmp_path / "ours.toml").write_text(text)
+    with pytest.raises(InputError, match=f"ours.toml: {message}"):
+        load_dialect("ours.toml", tmp_path)

@@ -24,7 +24,7 @@ def open_firm(open_gateway, shared_redis):
             keys = {"budget": {"desk": {"tps": 30, **budget}}, "at": f"2024-06-04T{8 + 2 * number:02}:00:00"}
             gateways.append(open_gateway(*sessions, instruments=instruments, **keys))
         firm = VirtualFirm(shared_redis, gateways)
-        firm.advance(1.8)
+        firm.advance(1.85)  # between two heartbeats
         return firm, *firm.hosts
 
     return open_firm
@@ -134,8 +134,7 @@ def test_slots_that_a_stalled_link_holds_stay_taken_until_a_second_after_they_le
 def test_a_grant_that_arrives_late_is_used_only_while_redis_still_counts_it(open_firm, late_ms):
     firm, slow, other = open_firm(QUEUES, QUEUES)
     slow.orders(30)
-    while slow.next_step is None:
-        firm.advance(0.0001)
+    firm.advance(0)
     slow.delay = late_ms * MILLISECOND  # on the way back
     firm.advance(0.002)
     slow.delay = MILLISECOND
@@ -146,9 +145,12 @@ def test_a_grant_that_arrives_late_is_used_only_while_redis_still_counts_it(open
 
 def test_what_a_dead_gateway_held_is_taken_as_sent_and_then_returns(open_firm):
     firm, dies, other = open_firm({}, QUEUES)
+    dies.link.venue.stall()
     dies.orders(30)
-    while not dies.arrivals():
-        firm.advance(0.0001)
+    firm.advance(0.01)
+    dies.is_cut_off = True
+    firm.advance(0.4)
+    dies.link.venue.stall(False)
     firm.alive.remove(dies)
     other.orders(60)
     firm.advance(2.6)
@@ -204,6 +206,21 @@ def test_a_redis_that_hung_waits_for_every_gateway_even_if_an_old_call_reaches_i
     early.orders(30)
     firm.advance(0.1)
     assert firm.sent() == [15, 15]
+
+
+def test_a_gateway_that_has_yet_to_hear_that_redis_is_back_keeps_its_fallback_set_aside(open_firm):
+    firm, quick, slow = open_firm(QUEUES, {}, fallback_tps=10)
+    firm.cut_off()
+    firm.advance(2)
+    firm.cut_off(False)
+    firm.advance(1.35)
+    slow.delay = 400 * MILLISECOND
+    firm.advance(0.3)
+    quick.orders(30)
+    firm.advance(0.01)
+    slow.orders(10)
+    firm.advance(0.01)
+    assert firm.sent() == [20, 10]
 
 
 def lose_everything(firm):

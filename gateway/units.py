@@ -7,11 +7,12 @@ from typing import Final
 MILLISECOND: Final = 1_000_000
 SECOND: Final = 1_000_000_000
 DAY: Final = 86_400 * SECOND
-NEVER: Final = 2**63 - 1
+NEVER: Final = 2**62 - 1  # the largest that compiled code keeps in a machine word
 
 # Numbers are read at up to MAX_DIGITS characters, so no product of a few of them is ever rounded.
 MAX_DIGITS: Final = 40
 EXACT: Final = Context(prec=8 * MAX_DIGITS)
+multiply: Final = EXACT.multiply
 ZERO: Final = Decimal(0)
 ONE: Final = Decimal(1)
 

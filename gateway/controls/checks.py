@@ -19,7 +19,7 @@ from gateway.rulebook.editions import Band
 from gateway.rulebook.limits import Limits, PriceLimits, moved
 from gateway.rulebook.universe import NO_IDENTITY, Ambiguous, Identity, describe
 from gateway.text import grouped, plain, quoted
-from gateway.units import EXACT
+from gateway.units import EXACT, ONE, ZERO, multiply
 
 _IDENTITIES_KEPT: Final = 50_000
 _LONGEST_IDENTITY_KEPT: Final = 256
@@ -144,6 +144,10 @@ class Checks:
         # A multileg's own price is the net of its legs', which no leg's limits speak of.
         if not entry.legs or size is not Size.COMBINATION:
             self._check_terms(terms, size, utc)
+        if entry.legs:
+            self._check_legs(entry, terms, utc)
+
+    def _check_legs(self, entry: Entry, terms: Terms, utc: int) -> None:
         label = self._label
         for number, leg in enumerate(entry.legs, 1):
             self._label = f"{label} leg {number}".lstrip()
@@ -225,7 +229,7 @@ class Checks:
             phase = limits.schedule.phase(utc)
             if phase is EVENING and limits.evening_prices is not None:
                 prices = limits.evening_prices
-        if price is not None and limits.instrument.reference_price is not None:
+        if price is not None and (prices.collar is not None or limits.instrument.reference_price is not None):
             self._check_price(limits, prices, price, terms.direction)
         if phase is CLOSED and self._minds_hours:
             self._breach(Rule.MARKET_CLOSED, f"market {limits.market} is closed")
@@ -250,7 +254,7 @@ class Checks:
                 currency = limits.instrument.currency
                 self._breach(Rule.NO_REFERENCE_PRICE, f"no rate is configured to turn {currency} into euros")
             else:
-                value = EXACT.multiply(EXACT.multiply(quantity, price), limits.euros_per_point).copy_abs()
+                value = _value_of(quantity, price, limits.euros_per_point)
                 if max_value is not None and value > max_value:
                     self._breach(Rule.MAX_VALUE, f"EUR {grouped(value)} exceeds {grouped(max_value)}")
         max_quantity = limits.max_quantity
@@ -272,14 +276,13 @@ class Checks:
                 )
 
     def _check_price(self, limits: Limits, prices: PriceLimits, price: Decimal, direction: int) -> None:
-        reference = limits.instrument.reference_price
         if prices.collar is not None and not prices.collar[0] <= price <= prices.collar[1]:
-            self._outside(Rule.PRICE_COLLAR, price, prices.x, reference, "the reference price")
+            self._outside(Rule.PRICE_COLLAR, price, prices.x, limits.instrument.reference_price)
         # Y and Z limit trades, so only the side of a price that could trade beyond them matters.
         if prices.static is not None and (
             (direction >= 0 and price > prices.static[1]) or (direction <= 0 and price < prices.static[0])
         ):
-            self._outside(Rule.STATIC_BAND, price, prices.y, reference, "the reference price")
+            self._outside(Rule.STATIC_BAND, price, prices.y, limits.instrument.reference_price)
         last = self._tape.last_price.get(limits.key)
         if last is not None and prices.z is not None:
             too_high = direction >= 0 and price > last and price > moved(last, prices.z.up)
@@ -287,13 +290,25 @@ class Checks:
                 self._outside(Rule.DYNAMIC_BAND, price, prices.z, last, "the last fill at")
 
     def _outside(
-        self, rule: Rule, price: Decimal, band: Band | None, centre: Decimal | None, of: str
+        self,
+        rule: Rule,
+        price: Decimal,
+        band: Band | None,
+        centre: Decimal | None,
+        of: str = "the reference price",
     ) -> None:
         assert band is not None
         assert centre is not None
         way, percent = ("above", band.up) if price > centre else ("below", -band.down)
         limit = f"{grouped(moved(centre, percent))}, {plain(abs(percent))}% from {of} {grouped(centre)}"
         self._breach(rule, f"{grouped(price)} is {way} {limit}")
+
+
+def _value_of(quantity: Decimal, price: Decimal, euros_per_point: Decimal) -> Decimal:
+    value = multiply(quantity, price)
+    if euros_per_point is not ONE:
+        value = multiply(value, euros_per_point)
+    return value.copy_abs() if value < ZERO else value
 
 
 def _contradicts(first: Identity, second: Identity) -> bool:

@@ -230,6 +230,7 @@ def _number(tag: int, value: bytes, zero: bool = True, negative: bool = False) -
     number = read_number(value)
     if number is None:
         raise Unreadable(f"tag {tag} is {quoted(value)}, not a plain decimal number")
-    if number <= 0 and not (negative or (zero and not value.startswith(b"-"))):
+    is_plainly_positive = value[0] > ord("0")
+    if not is_plainly_positive and number <= 0 and not (negative or (zero and not value.startswith(b"-"))):
         raise Unreadable(f"tag {tag} is {quoted(value)}; it must be above zero")
     return number

@@ -66,5 +66,8 @@ class Window:
 
     def hand_over(self, count: int, now: int) -> None:
         self.unsent -= count
-        self.sent.extend(repeat(now, count))
+        if count == 1:
+            self.sent.append(now)
+        else:
+            self.sent.extend(repeat(now, count))
         self.used(now)

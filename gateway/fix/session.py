@@ -67,8 +67,9 @@ class Session(Sender):
         self.framer = Framer(self.dialect.parser)
         self._held = HeldMessages()
         self._interval = 0
+        self._patience = 0
         self._last_received = now
-        self._tested_after: int | None = None  # the last message before our TestRequest
+        self._tested_after = NEVER  # the last message before our TestRequest
         self._kept_waiting_until: int | None = None
         self._good_minute = GoodMinute()
         self._gap_asked_through = 0
@@ -161,6 +162,7 @@ class Session(Sender):
         """Both Logons have been sent. `logon` is the peer's."""
         self.state = State.ACTIVE
         self._interval = heartbeat_seconds * SECOND
+        self._patience = self._interval * 6 // 5
         self._last_received = now
         expected = logon.whole(tags.NEXT_EXPECTED_MSG_SEQ_NUM)
         we_said_what_we_expect = any(tag == tags.NEXT_EXPECTED_MSG_SEQ_NUM for tag, _ in self._logon_fields)
@@ -198,7 +200,7 @@ class Session(Sender):
         if self._gap_asked_through:
             due = min(due, self._gap_progress[1] + GAP_PATIENCE)
         if self._interval and self.state is State.ACTIVE:
-            due = min(due, self.last_sent + self._interval, self._silence_ends())
+            due = min(due, min(self.last_sent + self._interval, self._silence_ends()))
         return due
 
     def tick(self, now: int) -> None:
@@ -218,7 +220,7 @@ class Session(Sender):
     def _silence_ends(self) -> int:
         """The standard allows an interval and a fifth, for transmission; then as long again for the test."""
         tested = self._tested_after == self._last_received
-        return self._last_received + self._interval * 6 // 5 * (2 if tested else 1)
+        return self._last_received + self._patience + (self._patience if tested else 0)
 
     # Receiving
 

@@ -7,7 +7,7 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Any, Final
 
-import attrs
+import attr
 
 from gateway.journal import frames
 from gateway.journal.lock import StateLock
@@ -19,7 +19,7 @@ from gateway.units import DAY, utc_date
 SEGMENT_BYTES: Final = 16 << 20  # of steps: what a restart replays
 
 
-@attrs.frozen
+@attr.s(auto_attribs=True)
 class JournalSettings:
     state_dir: Path
     fsync_always: bool = False

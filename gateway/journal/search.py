@@ -50,7 +50,7 @@ def search(
     for segment in _from_the_one_holding(segments, session, leg, (epoch, first)):
         its_marks = marks.setdefault(segment.number, Marks())
         end = paused_at = its_marks.last_before(session, leg, (epoch, first))
-        for next_end, record in segment.records(end):
+        for next_end, record in segment.records(end, may_be_torn=False):
             start, end = end, next_end
             if start - paused_at > _BYTES_BETWEEN_PAUSES:
                 paused_at = start

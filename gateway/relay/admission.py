@@ -29,6 +29,7 @@ class Admission:
         self._throttle.queues = settings.queues
         self._patience = settings.queue_ms * MILLISECOND
         self._times_out = actions[Rule.QUEUE_TIMEOUT] is Action.REJECT
+        self._pauses_when_full = actions[Rule.QUEUE_FULL] is not Action.REJECT
         self._holds_to_budget = actions[Rule.RATE] is Action.REJECT and not settings.shadow
 
     def is_full(self) -> bool:
@@ -36,7 +37,7 @@ class Admission:
         throttle = self._throttle
         if throttle.cancels and throttle.is_full(of_cancels=True):
             return True
-        return self._actions[Rule.QUEUE_FULL] is not Action.REJECT and throttle.is_full(of_cancels=False)
+        return self._pauses_when_full and throttle.is_full(of_cancels=False)
 
     def admit(self, message: Message, now: int) -> None:
         ledger, throttle = self._ledger, self._throttle

@@ -79,7 +79,8 @@ class Resolver:
             gaps.append(f"orders cannot be valued in euros: needs {instrument.currency} in [euros_per_unit]")
         else:
             exponent = -2 if values.get("price_in_percent") else 0
-            limits.euros_per_point = _product(rate, instrument.multiplier, exponent)
+            factor = _product(rate, instrument.multiplier, exponent)
+            limits.euros_per_point = ONE if factor == ONE else factor  # which the checks do not multiply by
         max_value = instrument.max_value or values.get("max_value")
         if max_value == PER_INSTRUMENT:
             gaps.append("no countervalue cap, since each has its own: needs max_value")

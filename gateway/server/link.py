@@ -1,11 +1,15 @@
 """One non-blocking socket, and the bytes that it has not yet taken."""
 
 import contextlib
+import os
 import socket
 import ssl
+from collections.abc import Callable
 from typing import Final, Protocol
 
 READ_BYTES: Final = 16 << 10  # about a hundred orders: one member's flood holds the others up only so long
+_read: Final = os.read
+_write: Final = os.write
 _WOULD_BLOCK: Final = (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
 
 
@@ -22,16 +26,20 @@ class Socket(Protocol):
 
 
 class Link:
-    __slots__ = ("backlog", "can_write", "socket")
+    __slots__ = ("_descriptor", "backlog", "can_write", "socket")
 
     def __init__(self, sock: Socket) -> None:
         self.socket = sock
         self.backlog = bytearray()
         self.can_write = True
+        # Its own methods cost twice as much as the bare calls. A closed socket's descriptor is -1.
+        self._descriptor: Callable[[], int] | None = sock.fileno if type(sock) is socket.socket else None
 
     def receive(self) -> bytes | None:
         """Empty once the peer has gone, and None if nothing has come."""
         try:
+            if self._descriptor is not None:
+                return _read(self._descriptor(), READ_BYTES)
             return self.socket.recv(READ_BYTES)
         except _WOULD_BLOCK:
             return None
@@ -60,6 +68,8 @@ class Link:
 
     def _send_some(self, data: bytes | bytearray) -> int:
         try:
+            if self._descriptor is not None:
+                return _write(self._descriptor(), data)
             return self.socket.send(data)
         except _WOULD_BLOCK:
             return 0

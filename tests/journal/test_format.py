@@ -29,7 +29,9 @@ def most_fields(state_dir):
 def test_it_opens_whole():
     written = [record for path in segments_in(FORMAT_1) for record in records_in(path).values()]
     steps = list(read_steps(list_segments(FORMAT_1)))
-    assert steps == [record for record in written if isinstance(record, list)]
+    assert [[utc, name, list(numbers), events] for utc, name, numbers, events in steps] == [
+        record for record in written if isinstance(record, list)
+    ]
     assert len(most_fields(FORMAT_1)) == 18
 
 

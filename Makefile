@@ -1,8 +1,13 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+# The venv runs the checkout as pure Python. A compiled copy, installed beside it, goes first on the path.
+COMPILED := $(abspath $(VENV))/compiled
+AS_COMPILED := PYTHONPATH=$(COMPILED) PYTHONSAFEPATH=1
+SOURCES := setup.py $(shell find gateway profiles fix_specs -type f -not -name '*.pyc')
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-compiled lint bench
 
 demo: $(VENV)/.runs
 	$(BIN)/fixgate demo
@@ -10,23 +15,32 @@ demo: $(VENV)/.runs
 test: $(VENV)/.tests
 	$(BIN)/pytest -n auto $(TESTS)
 
+test-compiled: $(VENV)/.tests $(VENV)/.compiled
+	$(AS_COMPILED) $(BIN)/pytest -n auto -o pythonpath="$(COMPILED) ." --build compiled $(TESTS)
+
 lint: $(VENV)/.tests
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict gateway
 	$(BIN)/lint-imports
 
-bench: $(VENV)/.runs
-	$(BIN)/python bench/compare.py
+BENCH ?= compare
+bench: $(VENV)/.compiled
+	PYTHONPATH=$(COMPILED):$(CURDIR)/bench PYTHONSAFEPATH=1 $(BIN)/python bench/$(BENCH).py
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "fixgate needs Python 3.11 or later: try make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.runs: pyproject.toml requirements-dev.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements-dev.txt --editable .
+	FIXGATE_BUILD=pure $(PIP) --constraint requirements-dev.txt --editable .
 	@touch $@
 
 $(VENV)/.tests: $(VENV)/.runs
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --requirement requirements-dev.txt
+	$(PIP) --requirement requirements-dev.txt
+	@touch $@
+
+$(VENV)/.compiled: $(VENV)/.tests $(SOURCES)
+	rm -rf build $(COMPILED)
+	FIXGATE_BUILD=compiled $(PIP) --no-deps --target $(COMPILED) .
 	@touch $@

@@ -20,6 +20,7 @@ HERE = Path(__file__).resolve().parent
 KEYS = ("paced_one_way", "round_trip", "round_trip_p99", "orders_per_s")
 CONFIG = """state_dir = "state"
 instruments = "instruments.csv"
+metrics = "127.0.0.1:{metrics}"
 [[session]]
 listen = "127.0.0.1:{listen}"
 venue = "127.0.0.1:{venue}"
@@ -74,7 +75,7 @@ def command(name: str, fixgate: list[str], tools: Path, work: Path, listen: int,
     if name == "quickfix":
         return [str(tools / "quickfix"), str(listen), str(venue), str(work / "store")]
     (work / "instruments.csv").write_text("symbol,class,reference_price\nENI,ftse-mib-share,14.5\n")
-    (work / "fixgate.toml").write_text(CONFIG.format(listen=listen, venue=venue))
+    (work / "fixgate.toml").write_text(CONFIG.format(listen=listen, venue=venue, metrics=free_port()))
     return [*fixgate, "run", str(work / "fixgate.toml")]
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from gateway import native
 from tests.support.virtual import A_TRADING_MORNING, VirtualGateway, session_table
 
 SHARED = Path(__file__).parents[2] / "shared"
@@ -16,6 +17,19 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--build", help="stop unless this is the build of fixgate under test")
+
+
+def pytest_configure(config):
+    if config.getoption("--build") not in (None, native.BUILD):
+        raise pytest.UsageError(f"the build under test is {native.BUILD}")
+
+
+def pytest_report_header():
+    return f"fixgate: {native.BUILD}"
 
 
 @pytest.fixture

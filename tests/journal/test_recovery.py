@@ -8,6 +8,7 @@ import msgpack
 import pytest
 
 from gateway.errors import InputError
+from gateway.journal.records import as_step
 from gateway.journal.recovery import read_past, repair, verify
 from gateway.journal.segments import Damaged, list_segments, read_steps
 from tests.journal.files import flip, packed, record_of, records_in, segments_in
@@ -44,7 +45,7 @@ def test_a_record_torn_at_any_byte_is_cut_off_reported_and_kept(state_dir, segme
     for size in range(len(whole)):
         segment.write_bytes(whole[:size])
         sound = max(offset for offset in records if offset <= size)
-        steps = [record for offset, record in records.items() if offset < sound and isinstance(record, list)]
+        steps = [as_step(each) for offset, each in records.items() if offset < sound and type(each) is list]
         assert list(read_steps(list_segments(state_dir))) == steps
         report = verify(state_dir)
         assert (segment.read_bytes(), list(read_past(state_dir).steps)) == (whole[:sound], steps)

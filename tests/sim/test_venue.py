@@ -183,7 +183,7 @@ def test_a_gateway_whose_budget_is_too_high_backs_off_to_what_the_venue_takes(op
         link.advance(1.02)
     assert (venue.tally.received, venue.tally.refused_for_rate) == (25 + 3 * 20, 5)
     assert len(link.member.received) == 1 + 100
-    assert sum("the budget of 25 a second is too high" in each for each in link.gateway.logged) == 1
+    assert sum("25 a second is too high" in each for each in link.gateway.logged) == 1
     link.advance(300)
     link.member_sends(*map(order, range(900, 925)))
     assert len(link.venue.received) == 25

@@ -94,19 +94,21 @@ FORMS = {
 }
 
 
-def load(folder, count):
+def timed(label, *arguments):
+    """Run a command with --json. Returns what it printed, and its time and memory."""
     started = time.perf_counter()
-    with (folder / "out.json").open("w") as out:
-        process = subprocess.Popen([sys.executable, "-m", "gateway", "check", folder, "--json"], stdout=out)
-        _, status, usage = os.wait4(process.pid, 0)
-    seconds = time.perf_counter() - started
-    if status or json.loads((folder / "out.json").read_text())["instruments"] != count:
-        sys.exit("the instruments did not load")
-    return {
-        "seconds": round(seconds, 1),
-        "cpu_seconds": round(usage.ru_utime + usage.ru_stime, 1),
-        "megabytes": usage.ru_maxrss // 1024,
-    }
+    process = subprocess.Popen(
+        [sys.executable, "-m", "gateway", *arguments, "--json"], stdout=subprocess.PIPE
+    )
+    printed = process.stdout.read()
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"fixgate {arguments[0]} failed")
+    seconds, cpu_seconds = time.perf_counter() - started, usage.ru_utime + usage.ru_stime
+    megabytes = usage.ru_maxrss // 1024
+    print(f"{label:20}{seconds:6.1f} s{cpu_seconds:6.1f} s of CPU{megabytes:5} MB", flush=True)
+    figures = {"seconds": round(seconds, 1), "cpu_seconds": round(cpu_seconds, 1), "megabytes": megabytes}
+    return json.loads(printed), figures
 
 
 def main():
@@ -120,12 +122,9 @@ def main():
         with tempfile.TemporaryDirectory() as name, ProcessPoolExecutor(1) as worker:
             files = worker.submit(FORMS[form], Path(name), arguments.count).result()
             (Path(name) / "fixgate.toml").write_text(CONFIG.format(files=json.dumps(files)))
-            result = results[form] = load(Path(name), arguments.count)
-        print(
-            f"{form:12}",
-            "{seconds:5} s {cpu_seconds:5} s of CPU {megabytes:4} MB".format(**result),
-            flush=True,
-        )
+            printed, results[form] = timed(form, "check", name)
+        if printed["instruments"] != arguments.count:
+            sys.exit(f"only {printed['instruments']:,} instruments were loaded")
     print(json.dumps(results))
     sys.exit(
         any(r["cpu_seconds"] > MOST_SECONDS or r["megabytes"] > MOST_MEGABYTES for r in results.values())

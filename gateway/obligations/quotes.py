@@ -1,6 +1,5 @@
 """One session's quotes: each stands from the venue's acknowledgement, in place of the last."""
 
-from collections import deque
 from collections.abc import Collection, Iterable
 from decimal import Decimal
 from typing import Final
@@ -37,7 +36,7 @@ class Quotes:
         )
         self._report = Picker(id_tag, tags.quote_message_id, tags.cl_ord_id, tags.quote_entry_id)
         # Oldest first under each name, since some engines give every quote the same.
-        self._unanswered: dict[bytes | None, deque[_Sent]] = {}
+        self._unanswered: dict[bytes | None, list[_Sent]] = {}
         self._in_force: dict[Standing, tuple[Names, bytes | None]] = {}
         self._forgotten = 0
 
@@ -50,7 +49,8 @@ class Quotes:
     def sent(self, message: Message, spec: MessageSpec, utc: int) -> None:
         entries = self._reader.read(message, spec)
         for entry in entries:
-            entry[0].overtake(self._session, message.seq, 0, utc)
+            if entry[0].intents:
+                entry[0].overtake(self._session, message.seq, 0, utc)
         self._expect(message, entries, (), utc)
 
     def cancel_sent(self, message: Message, scope: Collection[Standing], utc: int) -> None:
@@ -81,8 +81,8 @@ class Quotes:
             return
         if len(self._unanswered) >= _UNANSWERED_KEPT:
             self.forget_unanswered()
-        for each in _distinct(sent[0]):
-            self._unanswered.setdefault(each, deque()).append(sent)
+        for each in sent[0] if other_name else (name,):
+            self._unanswered.setdefault(each, []).append(sent)
 
     def _intend(self, entries: list[QuoteEntry], serial: int, utc: int) -> None:
         for standing, _, bid, offer in entries:
@@ -157,27 +157,18 @@ class Quotes:
         return known is not None and not names.isdisjoint((*known[0], known[1]))
 
     def _forget(self, sent: _Sent) -> None:
-        for name in _distinct(sent[0]):
-            queue = self._unanswered[name]
-            queue.remove(sent)
-            if not queue:
-                del self._unanswered[name]
+        names = sent[0]
+        for name in names if names[1] else names[:1]:
+            queue = self._unanswered.pop(name)
+            if len(queue) > 1:
+                queue.remove(sent)
+                self._unanswered[name] = queue
 
     def _take_effect(self, sent: _Sent, utc: int) -> None:
         names, _, entries, scope = sent
-        session = self._session
         for standing, entry_name, bid, offer in entries:
             self._in_force[standing] = (names, entry_name)
-            flow = standing.flow
-            for side, level in ((standing.sides[BID], bid), (standing.sides[OFFER], offer)):
-                if replaced := side.pop(session, None):
-                    flow.orders += 1
-                    flow.ordered += replaced[1]
-                if level:
-                    side[session] = level
-                    flow.orders += 1
-                    flow.ordered += level[1]
-            standing.judge(utc)
+            standing.quote(self._session, bid, offer, utc)
         if scope:
             self.remove(scope, utc, asked=True)
 
@@ -210,10 +201,6 @@ class Quotes:
         scope = [standing for standing in map(self._named_in, self._parts(answer)) if standing and is_gone]
         scope = scope or [each for each, known in self._in_force.items() if name and name in known[0]]
         self.remove(scope or (list(self._in_force) if is_gone and not name else ()), utc)
-
-
-def _distinct(names: Names) -> Iterable[bytes | None]:
-    return names if names[1] and names[1] != names[0] else names[:1]
 
 
 def _count(entries: Iterable[QuoteEntry]) -> None:

@@ -24,8 +24,6 @@ class Intent(NamedTuple):
 
 
 class Standing:
-    __slots__ = ("_eased", "_intents", "_normal", "changes", "fills", "flow", "limits", "sides", "states")
-
     def __init__(self, limits: Limits, duty: Duty | None) -> None:
         self.limits = limits
         self.flow = Flow()
@@ -35,7 +33,7 @@ class Standing:
         # From each time on, the state in a normal market and in a stressed one. Stress is laid over it later.
         self.changes = [0]
         self.states = [(State.ABSENT, State.ABSENT)]
-        self._intents: dict[tuple[int, Hashable], Intent] = {}
+        self.intents: dict[tuple[int, Hashable], Intent] = {}
         self._normal = Standard.of(duty) if duty and duty.hours else None
         self._eased = Standard.of(duty, eased=True) if duty and duty["stress_relief"] else None
 
@@ -45,6 +43,22 @@ class Standing:
             self.sides[direction].pop(key, None)
         else:
             self.sides[direction][key] = level
+
+    def quote(self, session: str, bid: Level | None, offer: Level | None, utc: int) -> None:
+        """It replaces the session's last, which counts as cancelled."""
+        bids, offers, flow = self.sides[BID], self.sides[OFFER], self.flow
+        for level in (bids.pop(session, None), offers.pop(session, None), bid, offer):
+            if level:
+                flow.orders += 1
+                flow.ordered += level[1]
+        if bid:
+            bids[session] = bid
+        if offer:
+            offers[session] = offer
+        # Nearly always, a good quote follows a good one. Other orders can only add to it.
+        is_good = bid and offer and self._normal and self._normal.is_met_by(bid, offer)
+        if not (is_good and self.states[-1] is _PRESENT):
+            self.judge(utc)
 
     def judge(self, utc: int) -> None:
         if self._normal is None:
@@ -69,7 +83,7 @@ class Standing:
             self.fills.append((utc, price))
 
     def intend(self, direction: int, key: Hashable, intent: Intent) -> None:
-        intents = self._intents
+        intents = self.intents
         if self._normal is not None and intent.serial >= intents.get((direction, key), intent).serial:
             intents[direction, key] = intent
             if len(intents) > _INTENTS_KEPT:
@@ -77,10 +91,10 @@ class Standing:
 
     def overtake(self, session: str, serial: int, direction: int, utc: int) -> None:
         """The gateway answers no longer for what the member asked up to `serial`. Direction 0 is both."""
-        if self._intents:
-            self._intents = {
+        if self.intents:
+            self.intents = {
                 key: intent
-                for key, intent in self._intents.items()
+                for key, intent in self.intents.items()
                 if intent.session != session or intent.serial > serial or key[0] == -direction
             }
             self.judge(utc)
@@ -88,16 +102,12 @@ class Standing:
     def _state(self, standard: Standard) -> State:
         sides = self.sides
         state = standard.judge(sides[BID].values(), sides[OFFER].values())
-        if (
-            self._intents
-            and state is not State.PRESENT
-            and standard.judge(*self._intended()) is State.PRESENT
-        ):
+        if self.intents and state is not State.PRESENT and standard.judge(*self._intended()) is State.PRESENT:
             return State.GATEWAY
         return state
 
     def _intended(self) -> list[list[Level]]:
         sides: dict[int, dict[Hashable, Level | None]] = {way: dict(side) for way, side in self.sides.items()}
-        for (direction, key), intent in self._intents.items():
+        for (direction, key), intent in self.intents.items():
             sides[direction][key] = intent.level
         return [[level for level in side.values() if level] for side in sides.values()]

@@ -26,7 +26,6 @@ class State(enum.StrEnum):
 
 
 CAUSES: Final = (State.ABSENT, State.ONE_SIDED, State.TOO_SMALL, State.TOO_WIDE, State.GATEWAY)
-_PRESENT: Final = State.PRESENT  # a member of an enum is slow to look up
 
 
 @attrs.frozen
@@ -53,24 +52,28 @@ class Standard:
         """The spread is that between the best prices at which enough is shown."""
         if not (bids and offers):
             return State.ONE_SIDED if bids or offers else State.ABSENT
-        large_bids, large_offers = self._large_enough(bids), self._large_enough(offers)
-        if not (large_bids and large_offers):
+        bid = max(filter(self._is_large, _by_price(bids)), default=None)
+        offer = min(filter(self._is_large, _by_price(offers)), default=None)
+        if not (bid and offer):
             return State.TOO_SMALL
-        bid, offer = max(large_bids), min(large_offers)
-        if self.max_half_spread is not None and offer - bid > (offer + bid) * self.max_half_spread:
-            return State.TOO_WIDE
-        if self.max_spread_points is not None and offer - bid > self.max_spread_points:
-            return State.TOO_WIDE
-        return _PRESENT
+        return State.PRESENT if self.is_met_by(bid, offer) else State.TOO_WIDE
 
-    def _large_enough(self, levels: Collection[Level]) -> list[Decimal]:
-        if len(levels) > 1:
-            sizes: dict[Decimal, Decimal] = {}
-            for price, size in levels:
-                sizes[price] = sizes.get(price, ZERO) + size
-            levels = sizes.items()
-        prices = []
-        for price, size in levels:
-            if size >= self.min_quantity and price * size * self.euros_per_point >= self.min_value:
-                prices.append(price)
-        return prices
+    def is_met_by(self, bid: Level, offer: Level) -> bool:
+        spread = offer[0] - bid[0]
+        return (
+            (self.max_half_spread is None or spread <= (offer[0] + bid[0]) * self.max_half_spread)
+            and (self.max_spread_points is None or spread <= self.max_spread_points)
+            and self._is_large(bid)
+            and self._is_large(offer)
+        )
+
+    def _is_large(self, level: Level) -> bool:
+        price, size = level
+        return size >= self.min_quantity and price * size * self.euros_per_point >= self.min_value
+
+
+def _by_price(levels: Collection[Level]) -> Collection[Level]:
+    sizes: dict[Decimal, Decimal] = {}
+    for price, size in levels:
+        sizes[price] = sizes.get(price, ZERO) + size
+    return sizes.items()

@@ -68,7 +68,7 @@ class _SheetReader:
         header = self._sheet.header
         self._columns = [(at, FIELDS[name]) for at, name in enumerate(header) if name in FIELDS]
         self._numbers = [at for at, field in self._columns if field in NUMBERS]
-        self._rows = [row for row in self._sheet.rows if row[1].count("") < len(row[1])]
+        self._rows = [row for row in self._sheet.rows if any(row[1])]
         self._headed = max(at for at, name in enumerate(header, 1) if name)
         self._usual_width = max(len(header), min((len(cells) for _, cells in self._rows), default=0))
         self._underlying_types = {

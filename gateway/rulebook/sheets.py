@@ -4,18 +4,16 @@ import csv
 import io
 import itertools
 import re
-import warnings
 from collections.abc import Callable, Iterator
 from datetime import date
 from decimal import Decimal
 from pathlib import Path
-from typing import Any, Final
+from typing import Final
 
 import attrs
 
 from gateway.errors import InputError
 from gateway.tables import decode_file
-from gateway.units import MAX_DIGITS
 
 # Text, unless the file itself says that a cell is a number or a date.
 Cell = str | Decimal | date
@@ -24,7 +22,6 @@ Row = tuple[int, list[Cell]]
 _DELIMITERS: Final = ",;\t|"
 _ROWS_ABOVE_HEADER: Final = 50
 _END: Final = "\uffff"  # not a character, so no file holds it
-_SHOWN_AS_PERCENT: Final = re.compile(r"[0#] ?%")  # typed as 98.5%, and stored as 0.985
 _SEP_LINE: Final = re.compile(r'"?sep=(.)"?[,;\t ]*$', re.IGNORECASE)
 
 
@@ -98,27 +95,6 @@ def _swallows_rows(cells: list[str], delimiter: str) -> bool:
 
 
 def _worksheets(path: Path, content: bytes) -> Iterator[tuple[str, Iterator[Row]]]:
-    import openpyxl  # here, because a gateway that reads CSV should not pay its memory
+    from gateway.rulebook import xlsx  # here, because a gateway that reads CSV should not pay its memory
 
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            for sheet in book.worksheets:
-                sheet.reset_dimensions()
-                rows = [[_cell(cell) for cell in row] for row in sheet.iter_rows()]
-                yield "", enumerate(rows, 1)
-    except Exception as error:  # openpyxl raises whatever its zip and XML readers do
-        raise InputError(f"{path}: not readable as xlsx ({error}); save it again, or as CSV") from None
-
-
-def _cell(cell: Any) -> Cell:
-    value = cell.value
-    if isinstance(value, date):
-        return date(value.year, value.month, value.day)
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        number = Decimal(f"{value:.15g}" if isinstance(value, float) else value)  # Excel keeps 15 digits
-        if not number.is_finite() or abs(number.adjusted()) > MAX_DIGITS:
-            return str(number)
-        return number * 100 if _SHOWN_AS_PERCENT.search(cell.number_format) else number
-    return "" if value is None else str(value).strip()
+    return (("", rows) for rows in xlsx.worksheets(path, content))

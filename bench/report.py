@@ -23,7 +23,14 @@ OPENS = 1_717_484_400 * SECOND  # 2024-06-04 09:00 in Milan
 HOURS = 30_600 * SECOND
 NUMBERS = (0, 100_000, 100_000, 0, 100_000, 100_000)
 BURST = 200
-SETTINGS = {"tps": 50, "profile": "mit-standard", "budgets": {}, "bulk_quotes": {}, "guard_ms": 10}
+SETTINGS = {
+    "tps": 50,
+    "profile": "mit-standard",
+    "budgets": {},
+    "bulk_quotes": {},
+    "guard_ms": 10,
+    "dialect": "fix44",
+}
 HEADER = "34=100000|49=MEMBER1|52=20240604-09:00:00.000|56=VENUE"
 TERMS = "11=C{0}|55=S{1}|54=1|60=20240604-09:00:00.000|38=100|40=2|44=14.5|"
 

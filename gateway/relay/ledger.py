@@ -358,7 +358,8 @@ class Ledger:
 
     def _waiting_request(self, ticket: int, came_as: int, wire: bytes, warnings: Any, now: int) -> Request:
         request = self._request(wire, came_as, now)
-        request.ticket, request.warnings = ticket, warnings
+        request.ticket = ticket
+        request.warnings = [(each[0], each[1], each[2]) for each in warnings] if warnings else None
         return request
 
 

@@ -120,7 +120,9 @@ class Relay(Legs):
         return self.member.framer.buffered() <= MAX_MESSAGE_BYTES
 
     def deadline(self, now: int) -> int:
-        due = min(min(self._phase_ends, self.back_off.ends), min(self.member.deadline(), self.venue.deadline()))
+        due = min(
+            min(self._phase_ends, self.back_off.ends), min(self.member.deadline(), self.venue.deadline())
+        )
         throttle = self.ledger.throttle
         if throttle.orders or throttle.cancels:
             due = min(due, self.admission.deadline(now))

@@ -1,8 +1,6 @@
 """Opening a state folder: the journal, and the relays as they were when it was last written."""
 
 import contextlib
-import gc
-from collections.abc import Iterator
 from typing import Any, Final
 
 import attrs
@@ -17,6 +15,7 @@ from gateway.relay.halts import Halt, Operator, Scope
 from gateway.relay.relay import Phase, Relay
 from gateway.relay.relays import Relays
 from gateway.relay.sweep import Reach
+from gateway.rulebook.collector import collector_paused
 from gateway.settings import Settings
 from gateway.text import quoted
 
@@ -175,15 +174,3 @@ def _recover(state: State, settings: Settings, now: int) -> None:
                 f"{folder}: the journal holds a record that this fixgate did not write ({error!r:.100}); "
                 "move the folder away, and set the numbers with `fixgate seq`"
             ) from None
-
-
-@contextlib.contextmanager
-def collector_paused() -> Iterator[None]:
-    """Building many objects at once sets the garbage collector off again and again, for nothing."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()

@@ -225,3 +225,31 @@ def test_the_second_entry_of_a_mass_quote_is_still_caught_after_a_restart(open_l
     restart(link)
     quote = "35=i|117=q|296=1|302=s|295=2|299=1|55=ENI|132=14|134=100|299=2|55=ENEL|132=6|134={}"
     assert [link.verdict(quote.format(size)) for size in (101, 100)] == ["max_quantity", None]
+
+
+@pytest.mark.parametrize("rolled", [False, True])
+def test_an_order_that_waited_with_a_warning_and_a_quote_are_recovered(open_link, restart, rolled):
+    link = open_link(tps=1, on_excess="queue", max_quantity=99, rules={"max_quantity": "warn"})
+    link.member_sends("35=S|117=q|55=ENI|132=14|134=10", ORDER.format("waits"))
+    if rolled:
+        link.gateway.state.roll(link.gateway.time)
+    link.advance(1.02)
+    restart(link)
+    (reach,) = link.gateway.halt(instrument="ENI")
+    assert (reach.working, reach.quoted) == (1, 1)
+
+
+@pytest.mark.parametrize("by_reload", [False, True])
+def test_a_session_that_was_left_out_for_a_while_returns_with_its_numbers_and_orders(open_gateway, by_reload):
+    gateway = open_gateway({}, {"sender_comp_id": "MEMBER2", "dialect": "fix42"})
+    link = gateway.links[1]
+    link.log_on()
+    link.member_sends(ORDER.format("a"))
+    session = gateway.config["session"].pop()
+    gateway.restart()
+    gateway.halt()
+    gateway.restart()
+    gateway.config["session"].append(session)
+    gateway.reload() if by_reload else gateway.restart()
+    link.log_on()
+    assert numbered(link.venue.received) == ["A:1", "D:2", "A:3", "F:4"]

@@ -7,17 +7,18 @@ Values are never decoded or reordered, so a message is written back byte for byt
 
 import re
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any, Final
 
+from gateway import native
 from gateway.fix import tags
-from gateway.native import Scanner
 
 SOH: Final = b"\x01"
 NO_TAG: Final = 0  # stands for bytes that are not tag=value; they are kept whole, as the value
 
 Field = tuple[int, bytes]
 
+_write_in_c: Final = native.splice
 _TAG: Final = re.compile(rb"[1-9][0-9]{0,8}")
 _ALL_BUT_DELIMITERS: Final = bytes([byte for byte in range(256) if byte not in b"=\x01"])
 _LAYOUTS_KEPT: Final = 2048
@@ -136,7 +137,9 @@ class Message:
         return self.having(fields)
 
     def encode(self) -> bytes:
-        return frame(self.begin_string, self.layout.template % tuple(self.values))
+        template = self.layout.template
+        wire = _write_in_c(self.begin_string, template, self.values, -1, 0, -1, b"")
+        return wire or frame(self.begin_string, template % tuple(self.values))
 
 
 _SECRET_LENGTHS: Final = frozenset({95, 1401, 1403})
@@ -150,7 +153,7 @@ class Parser:
         self._data_fields = data_fields
         self._simple: dict[bytes, Layout] = {}
         lengths = frozenset(data_fields)
-        self.scan = Scanner(lambda order: layout_of(order) if lengths.isdisjoint(order) else None).scan
+        self.scan = native.Scanner(lambda order: layout_of(order) if lengths.isdisjoint(order) else None).scan
 
     def parse(self, begin_string: bytes, body: bytes) -> Message:
         """`body` starts with MsgType(35) and ends with SOH."""
@@ -196,9 +199,9 @@ class Parser:
         return fields
 
 
-def from_fields(begin_string: bytes, fields: Iterable[Field]) -> Message:
-    order, values = zip(*fields, strict=True)
-    return Message(begin_string, layout_of(order), list(values))
+def from_fields(begin_string: bytes, fields: Sequence[Field]) -> Message:
+    order = tuple([tag for tag, _ in fields])
+    return Message(begin_string, layout_of(order), [value for _, value in fields])
 
 
 def whole_number(value: bytes | None) -> int | None:

@@ -65,8 +65,8 @@ class Sender:
 
     def draft(self, message_type: bytes, fields: list[Field], now: int) -> Message:
         """A message of our own with no number yet, to `forward` when it can be."""
-        wire = header.compose(self.dialect.begin_string, message_type, [*self._address(0, now), *fields])
-        return self.dialect.parser.reparse(wire)
+        head = [(tags.MSG_TYPE, message_type), *self._address(0, now)]
+        return from_fields(self.dialect.begin_string, head + fields)
 
     def send_again(self, message: Message, seq: int, now: int) -> None:
         """Resend a message that we sent as `seq`."""

@@ -208,12 +208,13 @@ static inline char *put_digits(char *end, unsigned long long number) {
     return end;
 }
 
+/* A position of -1 replaces nothing. */
 static PyObject *splice_message(PyObject *module, PyObject *const *args, Py_ssize_t given) {
     if (given != 7 || !PyBytes_Check(args[0]) || !PyBytes_Check(args[1]) || !PyList_Check(args[2]) || !PyBytes_Check(args[6]))
         return PyErr_Format(PyExc_TypeError, "splice takes begin_string, template, values, seq_at, seq, stamp_at, stamp");
     PyObject *begin_string = args[0], *template = args[1], *values = args[2];
     Py_ssize_t seq_at = PyLong_AsSsize_t(args[3]), seq = PyLong_AsSsize_t(args[4]), stamp_at = PyLong_AsSsize_t(args[5]);
-    if (seq_at < 0 || seq < 0 || stamp_at < 0) {
+    if (seq < 0 || PyErr_Occurred()) {
         PyErr_Clear();
         Py_RETURN_NONE;
     }

@@ -3,9 +3,10 @@
 import pytest
 
 from gateway.errors import InputError
+from gateway.relay.halts import Scope
 from gateway.relay.sweep import ROUNDS
 from gateway.sim.venue import SimulatedVenue, VenueRules
-from tests.support.virtual import ORDER
+from tests.support.virtual import OPERATOR, ORDER
 from tests.support.wire import busiest_second
 
 INSTRUMENTS = """symbol,isin,class,reference_price,price_decimals,quantity_decimals
@@ -324,3 +325,13 @@ def test_in_shadow_mode_the_execution_limit_only_logs(open_link):
     link.venue_sends(FILL.format(1), FILL.format(2))
     assert link.gateway.logged[-1] == "warning: would have been halted: more than 1 execution in 1,000 ms"
     assert link.verdict(ORDER.format("b")) is None
+
+
+def test_halting_the_same_scope_again_makes_one_halt_which_another_gateway_can_lift_alone(open_link):
+    gateway = open_link().gateway
+    for instrument in (None, None, "ENI"):
+        gateway.halt(instrument=instrument)
+    halts = gateway.state.relays.halts
+    assert [str(halt.scope) for halt in halts.in_force] == ["everything", "ENI"]
+    gateway.state.adopt_resume(Scope(), OPERATOR, gateway.time)
+    assert [str(halt.scope) for halt in halts.in_force] == ["ENI"]

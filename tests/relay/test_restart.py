@@ -207,13 +207,14 @@ def test_a_message_that_held_a_password_is_refused_rather_than_resent_without_it
     assert rules(link) == ["stale"]
 
 
-def test_damage_that_a_resend_finds_logs_both_sides_out_and_fills_no_gap(open_link):
+@pytest.mark.parametrize("name", [b"first", b"last"])
+def test_damage_that_a_resend_finds_logs_both_sides_out_and_fills_no_gap(open_link, name):
     link = open_link()
-    link.member_sends(ORDER.format("damaged"))
-    link.member_sends(ORDER.format("sound"))
+    link.member_sends(ORDER.format("first"))
+    link.member_sends(ORDER.format("last"))
     (path,) = link.gateway.folder.rglob("*.journal")
     link.gateway.state.roll(link.gateway.time)
-    path.write_bytes(path.read_bytes().replace(b"11=damaged", b"11=dAmaged"))
+    path.write_bytes(path.read_bytes().replace(b"11=" + name, b"11=" + name.upper()))
     link.venue.take()
     link.venue_sends("35=2|7=2|16=0")
     assert numbered(link.venue.received + link.member.received) == ["5:4", "5:2"]

@@ -76,7 +76,9 @@ class View:
 
     def show(self) -> None:
         if not self._measure.days:
-            say("There is no trading day to measure.")
+            say(
+                "There is nothing to measure: the market was closed, or the journal does not cover that time."
+            )
             return
         say(f"{self._period()}. The firm's own estimate: the venue's formula is not published.")
         if self._obligations:
@@ -89,6 +91,8 @@ class View:
         flows = {key: sum(days.values(), Flow()) for key, days in self._flows().items()}
         if rows := [(key, *_ratio_cells(flow)) for key, flow in flows.items() if flow != Flow()]:
             _section(("Order-to-trade", *_RATIO_HEADERS), rows)
+        if not (rows or self._obligations):
+            say("The venue answered no order or quote.")
         notes = list(self._notes())
         for note in ["", *notes] if notes else ():
             say(note)

@@ -100,7 +100,7 @@ class DayMeter:
         spans: list[Span] = []
         for since, end in pairwise([opens, *(each for each in refreshes if opens < each < until), until]):
             refreshed = max((each for each in refreshes if each <= since), default=0)
-            placed = ((self._distance(each, refreshed), each) for each in series)
+            placed = ((self._distance(each, refreshed), each) for each in series if each.hours)
             near = {place: self._spans(each, since, end) for place, each in placed if place in places}
             spans += best_run(near, places, duty["consecutive_series"], (since, end))
         performance.record(hours, clipped(spans, opens, until))

@@ -24,7 +24,7 @@ _OF_EACH: Final[dict[str, tuple[str, Callable[[Performance], float | None]]]] = 
         lambda day: None if day.slack is None else day.slack / SECOND,
     ),
     "remaining_seconds": ("What is left of today's hours.", lambda day: day.remaining / SECOND),
-    "in_hours": ("1 within the obligation's hours.", lambda day: 0 < day.remaining < day.obliged),
+    "applies": ("1 within the obligation's hours.", lambda day: 0 < day.remaining < day.obliged),
     "quoting": (
         "1 if size and spread are met now, within the hours.",
         lambda day: 0 < day.remaining < day.obliged and day.spans[-1][2] in (State.PRESENT, State.RESTORING),

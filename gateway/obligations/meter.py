@@ -1,6 +1,5 @@
 """The measure over a run of days. Each day starts with nothing standing."""
 
-from collections.abc import Iterator
 from datetime import date, timedelta
 
 import attrs
@@ -19,9 +18,12 @@ class Measure:
     until: int
     notes: tuple[str, ...] = ()
 
-    def by_obligation(self) -> Iterator[dict[date, Performance]]:
-        for performances in zip(*(day.performances for day in self.days), strict=True):
-            yield {day.day: each for day, each in zip(self.days, performances, strict=True)}
+    def by_obligation(self) -> list[dict[date, Performance]]:
+        found: dict[str, dict[date, Performance]] = {}
+        for day in self.days:
+            for performance in day.performances:
+                found.setdefault(performance.key, {})[day.day] = performance
+        return list(found.values())
 
     def other_instruments(self) -> dict[str, dict[date, Flow]]:
         flows: dict[str, dict[date, Flow]] = {}

@@ -157,8 +157,9 @@ class Orders:
             order.leaves = ZERO
             self.finish(order, utc)
         elif order.terms.direction:
-            order.standing.put(order.terms.direction, order, self._level(order, order.terms, order.leaves))
-            order.standing.judge(utc)
+            order.standing.put(
+                order.terms.direction, order, self._level(order, order.terms, order.leaves), utc
+            )
 
     def finish(self, order: Order, utc: int) -> None:
         if order not in self._working:
@@ -170,8 +171,7 @@ class Orders:
             self._by_name.pop(name, None)
         self._by_order_id.pop(order.order_id or b"", None)
         if order.terms.direction:
-            order.standing.put(order.terms.direction, order, None)
-            order.standing.judge(utc)
+            order.standing.put(order.terms.direction, order, None, utc)
 
     def _rejected(self, order: Order, name: bytes | None, by_gateway: bool, utc: int) -> None:
         """Of the order itself, or of an amendment or a cancel, which leaves it as it was."""

@@ -36,13 +36,10 @@ class Quotes:
         )
         self._report = Picker(id_tag, tags.quote_message_id, tags.cl_ord_id, tags.quote_entry_id)
         # Oldest first under each name, since some engines give every quote the same.
-        self._unanswered: dict[bytes | None, list[_Sent]] = {}
+        self._awaited: dict[bytes | None, list[_Sent]] = {}
         self._in_force: dict[Standing, tuple[Names, bytes | None]] = {}
-        self._forgotten = 0
-
-    @property
-    def unanswered(self) -> int:
-        return self._forgotten + len({id(each) for queue in self._unanswered.values() for each in queue})
+        self.unanswered = 0
+        self._forgotten = 0  # of those, how many are no longer waited for
 
     # What the member sends
 
@@ -66,7 +63,7 @@ class Quotes:
     def lost(self, message: Message) -> None:
         """It was sent, and will have no acknowledgement."""
         name, other_name, _ = self._sent.pick(message)
-        for sent in self._unanswered.get(name or other_name, ()):
+        for sent in self._awaited.get(name or other_name, ()):
             if sent[1] == message.seq:
                 self._forget(sent)
                 return
@@ -79,10 +76,11 @@ class Quotes:
         if level in self._values.quote_not_acknowledged:
             self._take_effect(sent, utc)
             return
-        if len(self._unanswered) >= _UNANSWERED_KEPT:
+        if self.unanswered - self._forgotten >= _UNANSWERED_KEPT:
             self.forget_unanswered()
+        self.unanswered += 1
         for each in sent[0] if other_name else (name,):
-            self._unanswered.setdefault(each, []).append(sent)
+            self._awaited.setdefault(each, []).append(sent)
 
     def _intend(self, entries: list[QuoteEntry], serial: int, utc: int) -> None:
         for standing, _, bid, offer in entries:
@@ -94,7 +92,7 @@ class Quotes:
 
     def answered(self, answer: Message, by_gateway: bool, utc: int) -> None:
         name, other_name, status, entry_status, entry_reason = self._answer.pick(answer)
-        values, queue = self._values, self._unanswered.get(other_name or name)
+        values, queue = self._values, self._awaited.get(other_name or name)
         stands = status is None or status in values.quote_stands
         if not (stands or status in values.quote_rejected or status in values.quote_gone):
             return
@@ -119,8 +117,8 @@ class Quotes:
         """Whether an ExecutionReport names a quote in force. On some venues it is the acknowledgement."""
         names = {name for name in self._report.pick(report) if name}
         if not (is_trade and self._is_named(standing, names)):
-            for name in names & self._unanswered.keys():
-                sent = self._unanswered[name][0]
+            for name in names & self._awaited.keys():
+                sent = self._awaited[name][0]
                 self._forget(sent)
                 if report.get(self._tags.exec_type) in self._values.rejected:
                     _count(sent[2])
@@ -136,21 +134,20 @@ class Quotes:
         return found[0] if len(found) == 1 else None
 
     def resize(self, standing: Standing, direction: int, size: Decimal, utc: int) -> None:
-        if level := standing.sides[direction].get(self._session):
-            standing.put(direction, self._session, (level[0], size) if size > 0 else None)
-            standing.judge(utc)
+        if level := standing.sides[direction].quotes.get(self._session):
+            standing.put(direction, self._session, (level[0], size) if size > 0 else None, utc)
 
     def remove(self, scope: Iterable[Standing], utc: int, asked: bool = False) -> None:
         for standing in scope:
             if self._in_force.pop(standing, None):
                 for side in standing.sides.values():
-                    if (level := side.pop(self._session, None)) and asked:
+                    if (level := side.put(self._session, None)) and asked:
                         standing.flow.count(level[1])
                 standing.judge(utc)
 
     def forget_unanswered(self) -> None:
         self._forgotten = self.unanswered
-        self._unanswered.clear()
+        self._awaited.clear()
 
     def _is_named(self, standing: Standing | None, names: set[bytes]) -> bool:
         known = self._in_force.get(standing) if standing else None
@@ -158,11 +155,12 @@ class Quotes:
 
     def _forget(self, sent: _Sent) -> None:
         names = sent[0]
+        self.unanswered -= 1
         for name in names if names[1] else names[:1]:
-            queue = self._unanswered.pop(name)
+            queue = self._awaited.pop(name)
             if len(queue) > 1:
                 queue.remove(sent)
-                self._unanswered[name] = queue
+                self._awaited[name] = queue
 
     def _take_effect(self, sent: _Sent, utc: int) -> None:
         names, _, entries, scope = sent

@@ -47,7 +47,8 @@ class Session:
 
     @property
     def has_anything_standing(self) -> bool:
-        return any(side for standing in self._finder.touched for side in standing.sides.values())
+        """In an instrument for which the firm has a role."""
+        return any(any(each.sides.values()) for each in self._finder.touched if each.limits.instrument.role)
 
     def sent(self, message: Message, utc: int) -> None:
         spec = self.dialect.spec(message.type)
@@ -161,7 +162,7 @@ class Session:
 
     def _is_at_the_quote(self, standing: Standing, fill: Message) -> bool:
         terms = self._reports.terms(fill)
-        level = standing.sides[terms.direction].get(self._finder.session) if terms.direction else None
+        level = standing.sides[terms.direction].quotes.get(self._finder.session) if terms.direction else None
         price = self._finder.price(standing, terms.price or self._reports.trade_price(fill))
         return level is not None and price in (None, level[0])
 
@@ -175,7 +176,7 @@ class Session:
 
     def _quote_reported(self, standing: Standing, report: Message, traded: Decimal, utc: int) -> None:
         tags, direction = self.dialect.tags, self._reports.direction(report)
-        level = standing.sides[direction].get(self._finder.session) if direction else None
+        level = standing.sides[direction].quotes.get(self._finder.session) if direction else None
         if level is None or report.get(tags.exec_type) in self._values.rejected:
             return
         left = read_number(report.get(tags.leaves) or b"")

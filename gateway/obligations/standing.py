@@ -4,6 +4,7 @@ from collections.abc import Hashable
 from decimal import Decimal
 from typing import Final, NamedTuple
 
+from gateway.obligations.book_side import BookSide
 from gateway.obligations.flow import Flow
 from gateway.obligations.states import Level, Standard, State
 from gateway.rulebook.duties import Duty
@@ -28,25 +29,22 @@ class Standing:
         self.limits = limits
         self.flow = Flow()
         self.fills: list[tuple[int, Decimal | None]] = []  # when, and at what price
-        # An order is keyed by itself, and a quote by its session's name.
-        self.sides: dict[int, dict[Hashable, Level]] = {BID: {}, OFFER: {}}
         # From each time on, the state in a normal market and in a stressed one. Stress is laid over it later.
         self.changes = [0]
         self.states = [(State.ABSENT, State.ABSENT)]
         self.intents: dict[tuple[int, Hashable], Intent] = {}
         self._normal = Standard.of(duty) if duty and duty.hours else None
-        self._eased = Standard.of(duty, eased=True) if duty and duty["stress_relief"] else None
+        self._eased = Standard.of(duty, eased=True) if duty and duty.hours and duty["stress_relief"] else None
+        standards = [each for each in (self._normal, self._eased) if each]
+        self.sides = {direction: BookSide(direction == BID, standards) for direction in (BID, OFFER)}
 
-    def put(self, direction: int, key: Hashable, level: Level | None) -> None:
-        """Call `judge` once the message's changes are all made."""
-        if level is None:
-            self.sides[direction].pop(key, None)
-        else:
-            self.sides[direction][key] = level
+    def put(self, direction: int, key: Hashable, level: Level | None, utc: int) -> None:
+        self.sides[direction].put(key, level)
+        self.judge(utc)
 
     def quote(self, session: str, bid: Level | None, offer: Level | None, utc: int) -> None:
         """It replaces the session's last, which counts as cancelled."""
-        bids, offers, flow = self.sides[BID], self.sides[OFFER], self.flow
+        bids, offers, flow = self.sides[BID].quotes, self.sides[OFFER].quotes, self.flow
         for level in (bids.pop(session, None), offers.pop(session, None), bid, offer):
             if level:
                 flow.orders += 1
@@ -100,14 +98,22 @@ class Standing:
             self.judge(utc)
 
     def _state(self, standard: Standard) -> State:
-        sides = self.sides
-        state = standard.judge(sides[BID].values(), sides[OFFER].values())
-        if self.intents and state is not State.PRESENT and standard.judge(*self._intended()) is State.PRESENT:
-            return State.GATEWAY
-        return state
+        state = self._as_it_stands(standard)
+        if state is State.PRESENT or not self.intents:
+            return state
+        actual = {
+            (way, key): self.sides[way].put(key, each.level) for (way, key), each in self.intents.items()
+        }
+        would_be = self._as_it_stands(standard)
+        for (way, key), level in actual.items():
+            self.sides[way].put(key, level)
+        return State.GATEWAY if would_be is State.PRESENT else state
 
-    def _intended(self) -> list[list[Level]]:
-        sides: dict[int, dict[Hashable, Level | None]] = {way: dict(side) for way, side in self.sides.items()}
-        for (direction, key), intent in self.intents.items():
-            sides[direction][key] = intent.level
-        return [[level for level in side.values() if level] for side in sides.values()]
+    def _as_it_stands(self, standard: Standard) -> State:
+        bids, offers = self.sides.values()
+        if not (bids and offers):
+            return State.ONE_SIDED if bids or offers else State.ABSENT
+        bid, offer = bids.best(standard), offers.best(standard)
+        if not (bid and offer):
+            return State.TOO_SMALL
+        return State.PRESENT if standard.is_met_by(bid, offer) else State.TOO_WIDE

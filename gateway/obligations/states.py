@@ -1,7 +1,6 @@
-"""Whether a firm's bids and offers meet an obligation's size and spread, and why not."""
+"""An obligation's size and spread, and the ways in which a firm's bids and offers can stand against them."""
 
 import enum
-from collections.abc import Collection
 from decimal import Decimal
 from typing import Final, Self
 
@@ -48,32 +47,15 @@ class Standard:
             max_spread_points=points and points * spread,
         )
 
-    def judge(self, bids: Collection[Level], offers: Collection[Level]) -> State:
-        """The spread is that between the best prices at which enough is shown."""
-        if not (bids and offers):
-            return State.ONE_SIDED if bids or offers else State.ABSENT
-        bid = max(filter(self._is_large, _by_price(bids)), default=None)
-        offer = min(filter(self._is_large, _by_price(offers)), default=None)
-        if not (bid and offer):
-            return State.TOO_SMALL
-        return State.PRESENT if self.is_met_by(bid, offer) else State.TOO_WIDE
-
     def is_met_by(self, bid: Level, offer: Level) -> bool:
         spread = offer[0] - bid[0]
         return (
             (self.max_half_spread is None or spread <= (offer[0] + bid[0]) * self.max_half_spread)
             and (self.max_spread_points is None or spread <= self.max_spread_points)
-            and self._is_large(bid)
-            and self._is_large(offer)
+            and self.is_large(bid)
+            and self.is_large(offer)
         )
 
-    def _is_large(self, level: Level) -> bool:
+    def is_large(self, level: Level) -> bool:
         price, size = level
         return size >= self.min_quantity and price * size * self.euros_per_point >= self.min_value
-
-
-def _by_price(levels: Collection[Level]) -> Collection[Level]:
-    sizes: dict[Decimal, Decimal] = {}
-    for price, size in levels:
-        sizes[price] = sizes.get(price, ZERO) + size
-    return sizes.items()

@@ -104,7 +104,7 @@ class Duties:
         """The key of the instrument whose stress is also this one's."""
         follows, underlying = duty["stress_follows"], duty.limits.instrument.underlying
         if follows == "underlying":
-            listed = self._universe.named(underlying) if underlying else []
+            listed = self._universe.listed_as(underlying or "")
             return listed[0].key if len(listed) == 1 else underlying
         expiries = (
             (each.instrument.expiry or date.max, each.key) for each in self._by_class.get(follows, ())

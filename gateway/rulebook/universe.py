@@ -76,8 +76,11 @@ class Universe:
 
     def named(self, name: str) -> list[Limits]:
         """For a person: by symbol, ISIN or security ID, or by the key that tells a series apart."""
-        found = self._by_symbol.get(name) or self._by_id.get(name) or self._by_id.get(name.upper())
+        found = self.listed_as(name) or self._by_id.get(name.upper())
         return found or [limits for limits in self.all if limits.key == name]
+
+    def listed_as(self, name: str) -> list[Limits]:
+        return self._by_symbol.get(name) or self._by_id.get(name, [])
 
     def place_options(self, underlying_prices: Mapping[str, Decimal]) -> None:
         """Set the at-the-money strikes from these prices, or else from the file's."""
@@ -152,9 +155,9 @@ class Universe:
 
     def _underlying_of(self, option: Instrument) -> str:
         """The underlying's key. Its price, if the file gives one, goes into `underlying_prices`."""
-        listed = self._by_symbol.get(option.underlying or "") or self._by_id.get(option.underlying or "")
+        listed = self.listed_as(option.underlying or "")
         price = option.underlying_price
-        if listed and len(listed) == 1 and listed[0].instrument is not option:
+        if len(listed) == 1 and listed[0].instrument is not option:
             name, price = listed[0].key, price or listed[0].instrument.reference_price
         else:
             name = option.underlying or option.root or f"{option.class_name} at {price}"

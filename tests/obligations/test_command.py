@@ -61,7 +61,7 @@ def test_the_gauges(command, morning):
         ("obligation_required_ratio", None): 0.55,
         ("obligation_slack_seconds", None): 8788.5,
         ("obligation_remaining_seconds", None): ALL_DAY - 2.5 * HOUR,
-        ("obligation_in_hours", None): 1,
+        ("obligation_applies", None): 1,
         ("obligation_lost_seconds", "absent"): HOUR,
         ("obligation_lost_seconds", "too_small"): HOUR / 2,
         ("order_to_trade_ratio", "count"): 5,

@@ -33,7 +33,7 @@ def extensions() -> list[Extension]:
 
     found = [path for pattern in COMPILED for path in sorted(Path().glob(pattern))]
     modules = [str(path) for path in found if path.name != "__init__.py"]
-    # Only mypy is installed while building, so the other libraries' types are unknown to it.
+    # Only mypy and attrs are installed while building, so the other libraries' types are unknown.
     options = ["--config-file=", "--ignore-missing-imports", "--follow-imports=silent"]
     core = mypycify([*options, *modules], opt_level="1", debug_level="0", group_name="gateway._core")
     in_c = sorted(Path("gateway/native").glob("*.c"))

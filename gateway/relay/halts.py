@@ -39,6 +39,10 @@ class Scope:
         listed = limits.instrument
         return self.instrument in (limits.key, listed.symbol, listed.isin, listed.security_id)
 
+    def is_same(self, other: "Scope") -> bool:
+        """Compiled code takes == between attrs classes for `is`."""
+        return self.sender == other.sender and self.instrument == other.instrument
+
     def contains(self, other: "Scope") -> bool:
         return self.has_session(other.sender or "") and self.instrument in (None, other.instrument)
 
@@ -65,11 +69,11 @@ class Halts:
         return [halt for halt in self.in_force if scope.contains(halt.scope)]
 
     def impose(self, halt: Halt) -> None:
-        self.in_force = (*(each for each in self.in_force if each.scope != halt.scope), halt)
+        self.in_force = (*(each for each in self.in_force if not each.scope.is_same(halt.scope)), halt)
 
     def lift(self, scope: Scope, alone: bool = False) -> None:
         """With every narrower halt, unless `alone`."""
-        lifted = [halt for halt in self.within(scope) if not alone or halt.scope == scope]
+        lifted = [halt for halt in self.within(scope) if not alone or halt.scope.is_same(scope)]
         self.in_force = tuple(halt for halt in self.in_force if halt not in lifted)
 
     def snapshot(self) -> list[tuple[Any, ...]]:

@@ -4,6 +4,8 @@ Nothing on the member's leg changes until the venue accepts, and a reset of eith
 then. So a Logon with a wrong password costs neither side its numbers.
 """
 
+from typing import Final
+
 import attrs
 
 from gateway.fix import tags
@@ -12,6 +14,8 @@ from gateway.fix.sender import Numbers
 from gateway.relay.legs import Legs
 from gateway.settings import Reset
 from gateway.units import DAY
+
+_NEVER_USED: Final = (0, 1, 1, 0, 1, 1)
 
 
 class Handshake:
@@ -27,7 +31,7 @@ class Handshake:
     def _has_started_afresh(self, now: int) -> bool:
         """A member that carries its numbers on is never reset: it would be asked to resend its old orders."""
         legs = self._legs
-        if legs.member.numbers == legs.venue.numbers == Numbers():
+        if legs.numbers() == _NEVER_USED:
             return False  # nothing to reset; and if this try fails, the next must not use its numbers again
         new_day = (now + legs.clock.utc_offset) // DAY > max(
             legs.ledger.logon_day, legs.ledger.numbers_set_day

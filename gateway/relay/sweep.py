@@ -87,7 +87,7 @@ class Sweep:
         why = f"more than {most} in {settings.execution_window_ms:,} ms"
         if settings.shadow:
             self._ledger.note("warning", f"would have been halted: {why}")
-        elif all(halt.scope != scope for halt in legs.halts.in_force):
+        elif all(not halt.scope.is_same(scope) for halt in legs.halts.in_force):
             utc, operator = now + legs.clock.utc_offset, Operator("fixgate", why)
             legs.halts.impose(Halt(scope, operator.who, why, utc))
             # Ahead of the step that holds the fills, so that no crash can keep them and lose the halt.

@@ -165,8 +165,8 @@ def _has_news(window: PooledWindow, now: int) -> bool:
 def _report(window: PooledWindow, now: int) -> Report:
     window.unreported = min(window.unreported, window.used(now) - window.unsent)
     age = max(0, now - window.sent[-1]) if window.unreported else 0
-    # While it is alone, it may send that many more before it hears the answer.
-    more = window.alone_limit() if window.alone_because and now + LEASE >= window.alone_from else 0
+    # While it is alone, it may send that many more before it hears that it need not be.
+    more = window.alone_limit() if window.alone_because and window.alone_from != NEVER else 0
     return Report(window, window.unreported, age, window.unsent + more)
 
 

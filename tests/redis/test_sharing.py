@@ -279,7 +279,7 @@ def test_a_shadow_session_forwards_at_once_and_its_sends_count_for_the_others(op
     assert firm.sent() == [20, 10]
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, 1, 2, 237])
 def test_the_total_holds_and_every_message_has_one_fate_whatever_happens(open_firm, seed):
     dice = random.Random(seed)
     waits = {"on_excess": "queue"}

@@ -6,6 +6,7 @@ is a new process. The last line is JSON. Exits 1 if a load takes over 10 s of CP
 
 import argparse
 import csv
+import gc
 import json
 import os
 import random
@@ -13,11 +14,19 @@ import subprocess
 import sys
 import tempfile
 import time
+import timeit
 from concurrent.futures import ProcessPoolExecutor
 from datetime import date, timedelta
 from pathlib import Path
 
 import openpyxl
+
+from gateway.config.load import load_settings
+from gateway.controls.book import Book
+from gateway.controls.checks import Checks
+from gateway.controls.requests import RequestReader
+from gateway.controls.tape import Tape
+from gateway.units import DAY
 
 MOST_SECONDS, MOST_MEGABYTES = 10, 500
 AS_OF = date(2024, 6, 4)
@@ -111,6 +120,29 @@ def timed(label, *arguments):
     return json.loads(printed), figures
 
 
+def order_cost_ratio(count):
+    """The time to read and check an order with every instrument loaded, over that with only the 500 traded."""
+    checkers = []
+    for loaded in (count, 500):
+        with tempfile.TemporaryDirectory() as name:
+            (Path(name) / "fixgate.toml").write_text(
+                CONFIG.format(files=json.dumps(write_csv(Path(name), loaded)))
+            )
+            settings = load_settings(Path(name) / "fixgate.toml")
+        dialect, policy = settings.sessions[0].dialect, settings.sessions[0].policy
+        checkers.append(Checks(dialect, policy, Book(dialect), Tape(settings.universe)))
+    gc.freeze()  # as the gateway does
+    reader, utc = RequestReader(dialect), settings.universe.resolver.calendar.instant(AS_OF) + DAY // 2
+    bodies = (f"35=D|11=1|55={row[0]}|54=1|38=10|40=2|44={row[4]}|".replace("|", "\x01") for row in rows(500))
+    orders = [dialect.parser.parse(dialect.begin_string, body.encode()) for body in bodies]
+
+    def seconds(checks):
+        return timeit.timeit(lambda: [checks.check(reader.read(order), utc) for order in orders], number=4)
+
+    many, few = zip(*(map(seconds, checkers) for _ in range(25)), strict=True)
+    return round(min(many) / min(few), 2)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=200_000)
@@ -125,7 +157,9 @@ def main():
             printed, results[form] = timed(form, "check", name)
         if printed["instruments"] != arguments.count:
             sys.exit(f"only {printed['instruments']:,} instruments were loaded")
-    print(json.dumps(results))
+    ratio = order_cost_ratio(arguments.count)
+    print(f"checking an order takes {ratio} times as long as with 500 instruments")
+    print(json.dumps(results | {"order_cost_ratio": ratio}))
     sys.exit(
         any(r["cpu_seconds"] > MOST_SECONDS or r["megabytes"] > MOST_MEGABYTES for r in results.values())
     )

@@ -96,6 +96,8 @@ class Quotes:
         stands = status is None or status in values.quote_stands
         if not (stands or status in values.quote_rejected or status in values.quote_gone):
             return
+        if not (queue or name or other_name or status in values.quote_gone):  # it answers the oldest
+            queue = next(iter(self._awaited.values()), None)
         if not queue:
             self._unasked(answer, other_name or name, status, utc)
             return

@@ -96,9 +96,8 @@ class Duties:
                 return attrs.evolve(duty, exemption="this expiry carries no obligation")
         if "quoting_hours" in duty.figures and duty["quoting_hours"] is None:
             return attrs.evolve(duty, exemption="its underlying's region carries no obligation")
-        return attrs.evolve(
-            duty, gaps=tuple(f"quoting is not measured: {gap}" for gap in _gaps(duty, lacking))
-        )
+        gap = _gap(duty, lacking)
+        return attrs.evolve(duty, gaps=(gap,)) if gap else duty
 
     def leader(self, duty: Duty) -> str | None:
         """The key of the instrument whose stress is also this one's."""
@@ -188,20 +187,22 @@ def _fits(conditions: list[tuple[str, Any]], facts: dict[str, Any]) -> bool | st
     return True
 
 
-def _gaps(duty: Duty, lacking: set[str]) -> list[str]:
+def _gap(duty: Duty, lacking: set[str]) -> str | None:
     limits = duty.limits
     if duty["min_quote_in_ems"] and limits.instrument.ems is None:
         lacking.add("ems")
     if limits.euros_per_point is None and (duty["min_quote_value"] or "reference_price" in lacking):
-        lacking.discard("reference_price" if limits.instrument.reference_price else "")
+        if limits.instrument.reference_price:
+            lacking.discard("reference_price")
         lacking.add(f"{limits.instrument.currency} in [euros_per_unit]")
     if duty["consecutive_series"] and (limits.option is None or limits.instrument.option_type is None):
         lacking.add("expiry, option_type, strike and underlying_price")
     if lacking:
-        return [f"needs {', '.join(sorted(lacking))}"]
-    whose = f"role {duty.role} in {limits.class_name} on {limits.market}"
-    return [
-        f"the notices give no {what} for {whose}: needs {' or '.join(keys[:2])}"
-        for what, keys in (("size", SIZES), ("spread", SPREADS), ("hours", ("quoting_hours",)))
+        return f"quoting is not measured: needs {', '.join(sorted(lacking))}"
+    omitted = [
+        " or ".join(keys[:2])
+        for keys in (SIZES, SPREADS, ("quoting_hours",))
         if not any(duty[key] for key in keys)
     ]
+    whose = f"{duty.role} in {limits.class_name} on {limits.market}"
+    return f"the notices lack terms for role {whose}: needs {'; '.join(omitted)}" if omitted else None

@@ -28,7 +28,7 @@ def test_the_table(morning):
     assert lines[0].startswith("2024-06-04, up to 11:20:00 in Milan. The firm's own estimate")
     assert "ENI mms 11.4% 55% reachable 2:26:28 1:00:00 0:30:00" in lines
     assert "ENI 6 1 5 7" in lines
-    assert any(line.startswith("BTP: quoting is not measured") for line in lines)
+    assert any(line.startswith("BTP: the notices lack terms") for line in lines)
     assert done.stderr.splitlines() == [
         "The log ends at 11:20:00 with no logout: the day is measured up to then.",
         "Not counted, since no answer from the venue was seen: 1 message.",
@@ -45,7 +45,7 @@ def test_one_instrument_comes_with_its_terms(command, morning):
 def test_limits_and_check_show_the_obligation_and_what_it_lacks(command, config):
     limits = json.loads(command("limits", config(ROWS), "ENI", "--json"))
     assert (limits["max_spread_percent"], limits["quoting_hours"]) == ("0.5", ["08:50:00", "17:35:30"])
-    assert "needs max_spread_percent or max_spread_points\n    BTP" in command("check", config(ROWS))
+    assert "max_spread_points; quoting_hours\n    BTP" in command("check", config(ROWS))
 
 
 def test_the_gauges(command, morning):

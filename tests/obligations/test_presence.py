@@ -146,6 +146,12 @@ def test_an_engine_may_give_every_quote_the_same_name(log, measure):
     assert lost(measure(log)["ENI"]) == {"too_wide": HOUR}
 
 
+def test_an_acknowledgement_without_a_name_is_of_the_oldest_quote(log, measure):
+    log.sends("08:00", "35=S|117=A|55=ENI|132=10|134=1000|133=10.01|135=1000")
+    log.receives("09:50", "35=AI|55=ENI|297=0")
+    assert lost(measure(log)["ENI"]) == {"absent": HOUR}
+
+
 def test_a_quote_that_asks_for_no_acknowledgement_stands_until_the_venue_pulls_it(log, measure):
     log.sends("08:00", "35=S|117=A|301=1|55=ENI|132=10|134=1000|133=10.01|135=1000")
     log.receives("16:35:30", "35=AI|55=ENI|297=6")

@@ -228,8 +228,9 @@ def test_options_by_expiry(duties):
 )
 def test_a_figure_that_the_notices_omit_is_asked_for_and_never_invented(duties, columns, day, needs):
     (duty,) = duties([columns], day)
-    assert len(duty.notes) == len(needs)
-    assert all(f"needs {column}" in note for column, note in zip(needs, duty.notes, strict=True))
+    (note,) = duty.notes
+    asked = note.partition(": needs ")[2].split("; ")
+    assert all(each.startswith(column) for each, column in zip(asked, needs, strict=True))
 
 
 def test_columns_give_a_bonds_terms_and_stand_over_a_shares(duties):

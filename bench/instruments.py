@@ -121,7 +121,7 @@ def timed(label, *arguments):
 
 
 def order_cost_ratio(count):
-    """The time to read and check an order with every instrument loaded, over that with only the 500 traded."""
+    """The time to read and check an order with all instruments loaded, over that with the 500 traded."""
     checkers = []
     for loaded in (count, 500):
         with tempfile.TemporaryDirectory() as name:

@@ -8,6 +8,7 @@ from gateway.cli import options
 from gateway.cli.output import print_json, say, table
 from gateway.config.load import load_settings
 from gateway.controls.rules import Action, Rule
+from gateway.rulebook.collector import collector_paused
 from gateway.rulebook.duties import Duties
 from gateway.settings import SessionSettings, Settings
 from gateway.text import counted, plain
@@ -24,6 +25,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
     options.add_json(parser)
 
 
+@collector_paused()
 def run(arguments: argparse.Namespace) -> None:
     settings = load_settings(arguments.config)
     rulebook = settings.universe.resolver.rulebook

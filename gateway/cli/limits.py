@@ -11,6 +11,7 @@ from gateway.cli.output import print_json, say, table
 from gateway.config.load import load_settings
 from gateway.controls.checks import Policy
 from gateway.errors import InputError, suggest
+from gateway.rulebook.collector import collector_paused
 from gateway.rulebook.duties import Duties
 from gateway.rulebook.limits import Limits, PriceLimits
 from gateway.rulebook.universe import Universe
@@ -27,6 +28,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
     options.add_json(parser)
 
 
+@collector_paused()
 def run(arguments: argparse.Namespace) -> None:
     settings = load_settings(arguments.config)
     chosen = options.sessions_of(arguments.sender, (session.name for session in settings.sessions))

@@ -5,7 +5,7 @@ import io
 import posixpath
 import re
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import date
 from decimal import Decimal
 from functools import lru_cache
@@ -27,6 +27,7 @@ _Rows = Iterator[tuple[int, list[_Cell]]]
 
 _MOST_BYTES: Final = 1 << 30  # of one part, unpacked
 _MOST_COLUMNS: Final = 1000
+_EMPTY: Final = Element("c")
 _DIGITS_KEPT: Final = 15  # by Excel, which stores 0.1 as 0.10000000000000001
 _SHOWN_AS_PERCENT: Final = re.compile(r"[0#] ?%")  # typed as 98.5%, and stored as 0.985
 
@@ -83,13 +84,7 @@ class _Workbook:
             line = int(row.get("r") or line + 1)
             value_tag = row.tag.removesuffix("row") + "v"
             cells: list[_Cell] = []
-            for cell in row:
-                place = cell.get("r")
-                at = _column(place.rstrip("0123456789")) if place else len(cells)
-                if at >= _MOST_COLUMNS or at < len(cells):
-                    continue
-                if at > len(cells):
-                    cells += [""] * (at - len(cells))
+            for cell in _side_by_side(row):
                 kind, value = cell.get("t", "n"), cell.findtext(value_tag)
                 if not value:
                     cells.append(_text(cell[-1]) if kind == "inlineStr" and len(cell) else "")
@@ -134,9 +129,22 @@ class _Workbook:
         return f"{value} as a date"
 
 
-@lru_cache(maxsize=_MOST_COLUMNS)
-def _column(letters: str) -> int:
-    return column_index_from_string(letters) - 1
+def _side_by_side(row: Element) -> Iterable[Element]:
+    """A file leaves out most empty cells. This puts them back."""
+    if not len(row) or _column(row[-1]) == len(row):
+        return row
+    cells: list[Element] = []
+    for cell in row:
+        column = _column(cell) or len(cells) + 1
+        if len(cells) < column <= _MOST_COLUMNS:
+            cells += [_EMPTY] * (column - len(cells) - 1) + [cell]
+    return cells
+
+
+def _column(cell: Element) -> int:
+    """From 1, or 0 if it does not say."""
+    letters = cell.get("r", "").rstrip("0123456789")
+    return column_index_from_string(letters) if letters else 0
 
 
 @lru_cache(maxsize=10_000)

@@ -3,6 +3,7 @@
 import io
 from datetime import date, datetime
 from decimal import Decimal
+from zipfile import ZipFile
 
 import openpyxl
 import pytest
@@ -60,6 +61,24 @@ def workbook(*sheets, formats=(), **settings):
     return saved.getvalue()
 
 
+def as_excel_writes_it():
+    """With its text in a table of its own, once in two fonts, and with a formula and cells left out."""
+    names = (
+        "<t>symbol</t>|<t>class</t>|<t>reference_price</t>|<r><t>EN</t></r><r><rPr/><t>I</t></r>|<t>share</t>"
+    )
+    text = '<c r="{}" t="s"><v>{}</v></c>'.format
+    first = text("B2", 0) + text("D2", 1) + text("E2", 2)
+    second = text("B3", 3) + text("D3", 4) + '<c r="E3"><f>0.1+0.2</f><v>0.30000000000000004</v></c>'
+    link = '<Relationship Id="s" Type="x/sharedStrings" Target="strings.xml"/></Relationships>'
+    with ZipFile(io.BytesIO(workbook())) as empty, ZipFile(saved := io.BytesIO(), "w") as book:
+        parts = {name: empty.read(name).decode() for name in empty.namelist()}
+        parts["xl/strings.xml"] = f"<sst><si>{names.replace('|', '</si><si>')}</si></sst>"
+        parts["xl/worksheets/sheet1.xml"] = f'<w><row r="2">{first}</row><row r="3">{second}</row></w>'
+        for name, content in parts.items():
+            book.writestr(name, content.replace("</Relationships>", link) if "workbook" in name else content)
+    return saved.getvalue()
+
+
 FORMS = {
     **{name: CLEAN.encode(name) for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252")},
     "windows lines": CLEAN.replace("\n", "\r\n"),
@@ -96,6 +115,15 @@ def test_each_form_gives_the_same_limits(load, form):
 def test_another_number_in_the_file_settles_what_a_point_means(load, other, price):
     universe = load(f"symbol;class;reference_price\nA;share;1.250\nB;share;{other}\n")
     assert universe.all[0].instrument.reference_price == Decimal(price)
+
+
+def test_shared_text_and_formulas_are_read_as_excel_shows_them(load):
+    (limits,) = load(as_excel_writes_it()).all
+    assert (limits.key, limits.instrument.reference_price, limits.instrument.line) == (
+        "ENI",
+        Decimal("0.3"),
+        3,
+    )
 
 
 def test_na_is_a_ticker_but_not_a_price(load):

@@ -58,13 +58,11 @@ class Checks:
     def check(self, request: Request, utc: int) -> list[Breach]:
         """Every limit that the request breaks, the gravest of each entry first. A cancel breaks none."""
         kind = request.spec.kind
-        if request.is_cancel or kind is Kind.OTHER:
+        if request.is_cancel or kind is Kind.OTHER or not self._enabled:
             return []
         breaches = self._breaches = []
         if request.defect is not None:
             breaches.append(Breach(Rule.MALFORMED, request.defect))
-        if not self._enabled:
-            return breaches
         if kind is Kind.UNSUPPORTED:
             detail = (
                 f"dialect {self._dialect.name} cannot check a message of type {quoted(request.message.type)}"

@@ -97,7 +97,7 @@ class Door:
         sockets.tune(sock)
         if (tls := sessions[0].listen_tls) is not None:
             secured = tls.context.wrap_socket(sock, server_side=True, do_handshake_on_connect=False)
-            link.socket = await sockets.shake_hands(secured)
+            link.use(await sockets.shake_hands(secured))
         logon, data = await first_message(link, Framer(sessions[0].dialect.parser))
         name = session_name(
             decode(logon.get(tags.SENDER_COMP_ID) or b""), decode(logon.get(tags.TARGET_COMP_ID) or b"")

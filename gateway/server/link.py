@@ -29,9 +29,12 @@ class Link:
     __slots__ = ("_descriptor", "backlog", "can_write", "socket")
 
     def __init__(self, sock: Socket) -> None:
-        self.socket = sock
         self.backlog = bytearray()
         self.can_write = True
+        self.use(sock)
+
+    def use(self, sock: Socket) -> None:
+        self.socket = sock
         # Its own methods cost twice as much as the bare calls. A closed socket's descriptor is -1.
         self._descriptor: Callable[[], int] | None = sock.fileno if type(sock) is socket.socket else None
 

@@ -22,8 +22,8 @@ def test_no_recording_is_left_out(shared):
 @pytest.mark.parametrize("name", MESSAGES)
 def test_every_message_is_sent_and_answered(shared, name):
     result = fixgate_json("replay", shared / "recordings" / name, "--tps", 5000, "--speed", "max")
-    assert (result["sent"], result["unanswered"], result["rejected_by_venue"]) == (MESSAGES[name], 0, 0)
-    assert result["refused"] == ({"malformed": 4} if name.startswith("log4j") else {})  # they have 44=MARKET
+    assert (result["sent"], result["forwarded"], result["unanswered"]) == (MESSAGES[name], MESSAGES[name], 0)
+    assert result["rejected_by_venue"] == (4 if name.startswith("log4j") else 0)  # they have 44=MARKET
 
 
 def test_plan_reads_them_all_at_once_and_counts_their_flaws(shared):

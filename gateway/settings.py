@@ -101,4 +101,5 @@ class Settings:
     universe: Universe
     follows_today: bool = False  # no as_of: the limits are worked out again each midnight
     metrics: Address | None = None
+    busy_poll: bool = False
     redis: Redis | None = None

@@ -7,7 +7,7 @@ from gateway.tables import Table
 
 BUDGET_KEYS: Final = ("profile", "tps", "instrument_count", "underlyings")
 TOP_KEYS: Final = (
-    *("state_dir", "fsync", "retention_days", "metrics", "session", "budget"),
+    *("state_dir", "fsync", "retention_days", "metrics", "busy_poll", "session", "budget"),
     *("instruments", "as_of", "editions", "holidays", "evening_hours", "euros_per_unit"),
     *("redis", "redis_tls", "redis_password_file"),
 )

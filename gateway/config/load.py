@@ -52,6 +52,7 @@ def read_settings(table: Table, folder: Path) -> Settings:
         Universe(instruments, resolver),
         follows_today=as_of is None,
         metrics=_metrics(table, sessions),
+        busy_poll=table.flag("busy_poll"),
         redis=read_redis(table, folder),
     )
 

@@ -43,8 +43,11 @@ class Framer:
     def buffered(self) -> int:
         return len(self._buffer) - self._start + len(self._arrived)
 
+    def has_more(self) -> bool:
+        return self._start < len(self._buffer)
+
     def next_message(self) -> Message | None:
-        if self._start == len(self._buffer):
+        if not self.has_more():
             return None
         found = self._parser.scan(self._buffer, self._start)
         if found is None:

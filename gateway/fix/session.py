@@ -118,6 +118,10 @@ class Session(Sender):
             if self._receive(message, now):
                 return message
 
+    def is_drained(self) -> bool:
+        """Whether `next_message` has nothing to give, and nothing to do."""
+        return not (self._gap_asked_through or self.framer.skipped or self.framer.has_more())
+
     def _is_routine(self, message: Message, now: int) -> bool:
         """A short cut: the next application message, with nothing that `_receive` could object to."""
         return (

@@ -39,7 +39,7 @@ class Admission:
             return True
         return self._pauses_when_full and throttle.is_full(of_cancels=False)
 
-    def admit(self, message: Message, now: int) -> None:
+    def admit(self, message: Message, now: int, sends_next: bool = False) -> None:
         ledger, throttle = self._ledger, self._throttle
         request = ledger.read(message, now)
         if request.is_cancel:
@@ -58,7 +58,7 @@ class Admission:
                 self._legs.refuse(request, Breach(Rule.STALE, self.closed_because), now)
                 return
         if throttle.may_go_now(request, now):
-            self._forward(request, now)
+            self._forward(request, now, sends_next=sends_next)
         elif not self._holds_to_budget and throttle.open:
             self._forward_over_budget(request, now)
         elif (
@@ -154,10 +154,10 @@ class Admission:
                 window.book(slot)
         self._forward(request, now, charged=False)
 
-    def _forward(self, request: Request, now: int, charged: bool = True) -> None:
+    def _forward(self, request: Request, now: int, charged: bool = True, sends_next: bool = False) -> None:
         venue = self._legs.venue
         message = as_the_venue_knows_it(request, self._legs) if request.is_cancel else request.message
         wire = venue.forward(message, now)
         if self._shadow and request.warnings and any(refusal for _, _, refusal in request.warnings):
             charged = False
-        self._ledger.forwarded(request, venue.numbers.next_out - 1, wire, charged)
+        self._ledger.forwarded(request, venue.numbers.next_out - 1, wire, charged, sends_next)

@@ -62,6 +62,8 @@ class Ledger:
         self.explained: set[Identity] = set()  # the instruments whose limits this segment holds
         self._explained_until = 0
         self._last_ticket = 0
+        self.unfiled: Request | None = None  # forwarded, and not yet in the book
+        self._unfiled_seq = 0
         self.configure(settings)
 
     def configure(self, settings: SessionSettings) -> None:
@@ -100,14 +102,36 @@ class Ledger:
 
     # From the member
 
-    def forwarded(self, request: Request, seq: int, wire: bytes, charged: bool = True) -> None:
+    def forwarded(
+        self, request: Request, seq: int, wire: bytes, charged: bool, sends_next: bool = False
+    ) -> None:
+        """With `sends_next`, what the send need not wait for is left to `catch_up`."""
         if request.ticket:
             self.throttle.remove(request.ticket)
+        if charged:
+            self.throttle.take(request.is_cancel, request.groups)
+        message = request.message
+        if message.layout.may_hold_secret:
+            self.passwords.learn(message)
+            wire = self._masked(wire)
+        self.events.append(
+            (records.FORWARDED, seq, message.seq, wire, request.ticket, request.warnings, charged)
+        )
+        if sends_next:
+            self.unfiled, self._unfiled_seq = request, seq
+        else:
+            self._file(request, seq)
+
+    def catch_up(self) -> None:
+        request, self.unfiled = self.unfiled, None
+        if request is not None:
+            self._file(request, self._unfiled_seq)
+
+    def _file(self, request: Request, seq: int) -> None:
+        if request.ticket:
             self.book.mark_sent(request)
         else:
             self.book.admit(request, sent=True)
-        if charged:
-            self.throttle.take(request.is_cancel, request.groups)
         if self.lineage.replaces:
             self.lineage.sent(request)
         self.trail.sent(request)
@@ -118,13 +142,6 @@ class Ledger:
             if len(self.in_flight) >= IN_FLIGHT_KEPT:
                 self.in_flight = dict(islice(self.in_flight.items(), IN_FLIGHT_KEPT // 2, None))
             self.in_flight.setdefault(request.id, seq)
-        message = request.message
-        if message.layout.may_hold_secret:
-            self.passwords.learn(message)
-            wire = self._masked(wire)
-        self.events.append(
-            (records.FORWARDED, seq, message.seq, wire, request.ticket, request.warnings, charged)
-        )
 
     def waiting(self, request: Request) -> None:
         self._last_ticket = request.ticket = request.ticket or self._last_ticket + 1

@@ -7,7 +7,8 @@ PARTING   the venue has been told; its last answers are still taken in.
 FAREWELL  the venue has gone; the member has a Logout to answer.
 
 Whoever holds the sockets calls one method, and then does these in order: writes `take_steps` to the journal,
-sends each session's outbox, reports `handed_over`, and closes the socket of a session that is off.
+sends each session's outbox, reports `handed_over`, lets the ledger `catch_up`,
+and closes the socket of a session that is off.
 """
 
 import enum
@@ -166,7 +167,7 @@ class Relay(Legs):
         self.member.feed(data, now)
         if self.ledger.throttle.orders or self.ledger.throttle.cancels:
             self.admission.release(now)
-        self._read_member(now)
+        self._read_member(now, sends_next=not self.member_is_slow)
 
     def from_venue(self, data: bytes, now: int) -> None:
         self.venue.feed(data, now)
@@ -236,7 +237,7 @@ class Relay(Legs):
 
     # Reading
 
-    def _read_member(self, now: int, ticking: bool = False) -> None:
+    def _read_member(self, now: int, ticking: bool = False, sends_next: bool = False) -> None:
         member, admission = self.member, self.admission
         if self.phase in (Phase.IDLE, Phase.DIALLING, Phase.LOGGING_ON):
             return
@@ -252,7 +253,9 @@ class Relay(Legs):
                 elif message.type in self._reject_types:
                     self._rejects.from_member(message, now)
                 else:
-                    admission.admit(message, now)
+                    admission.admit(message, now, sends_next and member.is_drained())
+                    if self.ledger.unfiled is not None:
+                        return
         except PeerError as error:
             self._log_member_out(str(error), now)
             self.member_lost(f"was logged out: {error}", now)

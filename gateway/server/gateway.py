@@ -51,6 +51,7 @@ class Gateway:
             name: Line(relay, self.state.journal, self) for name, relay in self.state.relays.by_name.items()
         }
         self._poller = Poller(self._roll_if_due, stays_close)
+        self._poller.spins = settings.busy_poll
         self._door = Door(self._lines_on, self.log)
         self._listeners: dict[Address, trio.CancelScope] = {}
         self._dials: dict[Line, trio.CancelScope] = {}
@@ -129,7 +130,7 @@ class Gateway:
                 on_failure.callback(listener.close)
             self.operate(lambda now: self.state.reload(settings, operator, now))
             on_failure.pop_all()
-        self.settings = settings
+        self.settings, self._poller.spins = settings, settings.busy_poll
         for name in self.lines.keys() - {session.name for session in settings.sessions}:
             self.lines[name].stop("the session was removed from the configuration")
         for address in self._listeners.keys() - wanted:

@@ -133,6 +133,7 @@ class Line:
             relay.ledger.meter.offered_to_venue(sent_at - now)
         if relay.member.outbox or (member is not None and member.backlog):
             _send(relay.member, member)
+        relay.ledger.catch_up()
         is_steady = (
             relay.phase is Phase.OPEN
             and member is not None

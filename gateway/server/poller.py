@@ -15,7 +15,6 @@ from gateway.server.readiness import NOT_READABLE, NOT_WRITABLE, open_selector
 from gateway.units import MILLISECOND, NEVER, SECOND
 
 _TURN: Final = 10 * MILLISECOND  # how long trio's other tasks may be kept waiting
-_STAYS_FOR: Final = SECOND  # after the last message
 _MOST_READY: Final = 32
 _clock: Final[Callable[[], int]] = time.monotonic_ns
 
@@ -27,9 +26,9 @@ class Watch:
 
 
 class Poller:
-    """With `stays_close`, it waits on busy sockets itself, and not through trio's scheduler.
+    """With `stays_close`, it waits on its sockets itself, and not through trio's scheduler.
 
-    That suits a process that is only a gateway. With `spins` as well, it never sleeps while they are busy.
+    That suits a process that is only a gateway. With `spins` as well, it never sleeps while any is open.
     """
 
     def __init__(self, after_turn: Callable[[int], None], stays_close: bool) -> None:
@@ -64,13 +63,10 @@ class Poller:
             self._sleep.cancel()
 
     async def run(self) -> None:
-        last_busy = -_STAYS_FOR
         with self._selector:
             while True:
-                now = _clock()
-                stays = self._stays_close and now < last_busy + _STAYS_FOR
-                if self._turn(now, stays):
-                    last_busy = now
+                stays = self._stays_close and bool(self._watches)
+                self._turn(_clock(), stays)
                 self._after_turn(_clock())
                 if stays:
                     await trio.lowlevel.checkpoint()
@@ -83,13 +79,12 @@ class Poller:
         with self._sleep:
             await trio.lowlevel.wait_readable(self._selector.fileno())
 
-    def _turn(self, now: int, stays: bool) -> bool:
-        ends, was_busy = now + _TURN, False
+    def _turn(self, now: int, stays: bool) -> None:
+        ends = now + _TURN
         while now < ends:
             patience = max(0, min(ends, self._next_timer) - now) if stays and not self.spins else 0
             ready = self._wait(patience / SECOND, _MOST_READY)
             for fd, events in ready:
-                was_busy = True
                 watch = self._watches.get(fd)
                 if watch is None:  # closed by an earlier one in this batch
                     continue
@@ -103,7 +98,6 @@ class Poller:
                 now = _clock()
             elif not (ready or stays):
                 break
-        return was_busy
 
     def _fire(self, now: int) -> None:
         due = []

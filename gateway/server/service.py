@@ -29,11 +29,14 @@ if TYPE_CHECKING:
 
 _SECONDS_BETWEEN_LOOKS_AT_THE_DATE: Final = 10
 _OPEN_FILES_WANTED: Final = 65_536
+# Orders make no cycles, and a full collection would stall every session while it walked the working ones.
+_COLLECTOR_THRESHOLDS: Final = (1_000, 10, 1_000)
 _A_SIGNAL: Final = "a signal"  # which does not say who sent it
 
 
 def serve(config: Path, read: Callable[[Path], Settings], log: Log) -> None:
     _raise_open_file_limit()
+    gc.set_threshold(*_COLLECTOR_THRESHOLDS)
     run_plainly(trio.run, _serve, config, lambda: read(config), log)
 
 

@@ -150,6 +150,12 @@ UNREADABLE = [
 ]
 
 
+def test_with_no_check_configured_only_the_budget_applies(open_link):
+    link = open_link()
+    link.member_sends("35=D|11=a|55=ENI|54=1|38=1|44=MARKET", "35=D|11=b|55=ENI|54=1|38=1|38=2")
+    assert (len(link.venue.received), link.member.received) == (2, [])
+
+
 @pytest.mark.parametrize("start", ["35=D|11=a", "35=G|11=b|41=unknown"])
 def test_a_repeated_or_unreadable_number_is_refused_and_never_echoed(open_link, start):
     link = open_link(INSTRUMENTS)

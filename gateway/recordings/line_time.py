@@ -10,6 +10,10 @@ from gateway.units import DAY, SECOND, from_datetime
 _CLOCK: Final = re.compile(
     rb"(?<![0-9])([0-2]?[0-9]):([0-5][0-9]):([0-6][0-9])(?:[.,:]([0-9]{1,9}))?(?: ?([AP])M\b)?"
 )
+_WITHOUT_COLONS: Final = re.compile(
+    rb"(?<![0-9])((?:19|20)[0-9]{2}-?[01][0-9]-?[0-3][0-9])[-T _]?"
+    rb"([0-2][0-9])([0-5][0-9])([0-6][0-9])(?=[.,][0-9]|[]Z|\s])"  # but not in a file's name
+)
 _YEAR_FIRST: Final = re.compile(rb"((?:19|20)[0-9]{2})[-/.]?([0-9]{2})[-/.]?([0-9]{2})[-T _,]+$")
 _YEAR_LAST: Final = re.compile(rb"([0-9]{1,2})[-/.]([0-9]{1,2})[-/.]((?:19|20)[0-9]{2})[-T _,:]+$")
 _SINCE_1970: Final = re.compile(rb"(?<![0-9.])([12][0-9]{9})(?:\.([0-9]{1,9})|((?:[0-9]{3}){1,3}))(?![0-9])")
@@ -27,6 +31,9 @@ class LineClock:
 
     def read(self, line: bytes) -> int | None:
         clock = _CLOCK.search(line)
+        if clock is None:
+            line = _WITHOUT_COLONS.sub(rb"\1 \2:\3:\4", line, count=1)
+            clock = _CLOCK.search(line)
         if clock is None:
             epoch = _SINCE_1970.search(line)
             return None if epoch is None else int(epoch[1]) * SECOND + _nanoseconds(epoch[2] or epoch[3])

@@ -29,7 +29,9 @@ _LOOKAHEAD_BYTES: Final = 32 << 20
 _BODIES_REMEMBERED: Final = 256
 _GAPS_REMEMBERED: Final = 32
 _MOST_SIDES: Final = 20_000
+_DIALLED: Final = 1  # the evidence of having logged on first, which an order or a quote outweighs
 _JITTER: Final = 5 * SECOND  # a step back of more than this is a new stretch of time, and not a slow thread
+_MOST_FALLS: Final = 12  # steps back in a row; more than threads or a clock being set would make
 # The usual header in one step, in any order. What it does not find is looked for in the rest of the message.
 _HEADER: Final = re.compile(
     rb"35=([^\x01]*)\x01(?:(?:34=([0-9]{1,18})|49=([^\x01]*)|56=([^\x01]*)"
@@ -53,6 +55,7 @@ class Side:
     def restart(self) -> None:
         self.last_time = 0
         self.shift = 0
+        self.falls = self.fell_to = self.raised_to = 0  # of the last step back
         self.first_number = self.last_number = 0  # since the numbers last began again
         self.gaps: deque[range] = deque(maxlen=_GAPS_REMEMBERED)
         self.recent: deque[bytes] = deque(maxlen=_BODIES_REMEMBERED)
@@ -117,12 +120,15 @@ class Recording:
         if not any_sent:
             raise InputError(self._why_empty())
 
+    def _files(self) -> str:
+        return ", ".join(_name(path) for path in self.paths[:5])
+
     def _why_empty(self) -> str:
-        files = ", ".join(_name(path) for path in self.paths[:5])
+        files = self._files()
         if not self._sides:
             return f"{files}: no FIX message was found; give a FIX log, message store or packet capture"
         members = {
-            side.sender for side in self._sides.values() if side.evidence > max(side.other.evidence, 0)
+            side.sender for side in self._sides.values() if side.evidence > max(side.other.evidence, _DIALLED)
         }
         if self._sender is not None and members - {self._sender}:
             return (
@@ -160,11 +166,21 @@ class Recording:
         yield from sorted(held)
 
     def _after_step_back(self, side: Side, utc: int) -> int:
-        if side.last_time - utc <= _JITTER:
-            return side.last_time
-        self.flaws[TIME_WENT_BACK] += 1
-        side.shift += side.last_time + _JITTER - utc
-        return side.last_time + _JITTER
+        recorded = utc - side.shift
+        if side.raised_to != side.last_time or recorded > side.fell_to:
+            side.falls = 0
+        side.falls += recorded != side.fell_to
+        if side.falls >= _MOST_FALLS:
+            raise InputError(
+                f"{self._files()}: the newest messages come first; turn the log over, as in "
+                "`tac LOG | fixgate plan -`"
+            )
+        side.fell_to, side.raised_to = recorded, side.last_time
+        if side.last_time - utc > _JITTER:
+            self.flaws[TIME_WENT_BACK] += 1
+            side.raised_to += _JITTER
+            side.shift += side.raised_to - utc
+        return side.raised_to
 
     def _merged(self) -> Iterator[Recorded]:
         if len(self.paths) == 1:
@@ -192,7 +208,7 @@ class Recording:
                 side.begin_string = begin_string
             if message_type in tags.ADMINISTRATIVE:
                 if message_type == tags.LOGON and not (side.evidence or side.other.evidence):
-                    side.evidence = 1  # whoever logs on first has dialled
+                    side.evidence = _DIALLED
                 if not self._administrative:
                     continue
             side.evidence += evidence.get(message_type, 0)

@@ -50,6 +50,24 @@ def test_an_unknown_sender_gets_the_nearest(read):
         read(TWO_MEMBERS, sender="FIRN")
 
 
+def test_a_member_that_only_logged_on_is_not_suggested(read):
+    with pytest.raises(InputError, match=r"use one of: FIRM$"):
+        read(lines(message(order("a")), message(LOGON, sender="IDLE")), sender="X")
+
+
+@pytest.mark.parametrize("gap_ms", [1, 900, 60_000])
+@pytest.mark.parametrize("at_once", [1, 3])
+def test_a_log_with_the_newest_first_is_refused_and_not_taken_for_one_burst(read, gap_ms, at_once):
+    wires = [message(order(seq), seq // at_once * gap_ms, seq) for seq in range(1, 50)]
+    with pytest.raises(InputError, match="the newest messages come first"):
+        read(lines(*reversed(wires)))
+
+
+def test_threads_that_keep_overtaking_each_other_are_no_such_log(read):
+    times = [start + late for start in range(0, 300, 10) for late in (3, 2, 2, 1)]
+    assert len(read(lines(*(message(order(seq), ms, seq) for seq, ms in enumerate(times, 1)))).names) == 120
+
+
 def test_a_log_of_only_the_venues_messages_says_which_is_wanted(read):
     with pytest.raises(InputError, match="give the log of its outgoing messages"):
         read(from_venue(accepted("a")))

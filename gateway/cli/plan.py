@@ -10,13 +10,14 @@ from gateway.cli import options
 from gateway.cli.output import Progress, print_json, say, table, tell
 from gateway.cli.recordings import add_logs, flaws_of, tell_flaws
 from gateway.config.load import load_settings
+from gateway.errors import InputError, suggest
 from gateway.recordings.recording import Recording
 from gateway.rulebook.access import access_profiles
 from gateway.rulebook.calendar import Calendar
 from gateway.sim.dry_run import DryRun
 from gateway.sim.lanes import Outcome
 from gateway.sim.plan import SessionPlan, plan, smallest_for_sale
-from gateway.text import clock_time, counted, iso_time
+from gateway.text import clock_time, counted, iso_time, quoted
 from gateway.units import MILLISECOND, SECOND
 
 
@@ -24,6 +25,9 @@ def declare(parser: argparse.ArgumentParser) -> None:
     add_logs(parser)
     parser.add_argument(
         "--config", type=options.config_path, help="also run this file's budgets and order checks"
+    )
+    parser.add_argument(
+        "--profile", action="append", default=[], help="show only this one; see `fixgate profiles`"
     )
     parser.add_argument(
         "--tps",
@@ -82,7 +86,10 @@ def run(arguments: argparse.Namespace) -> None:
             "delayed": dry_run.waits.count,
             "wait_ms": dry_run.waits.in_milliseconds(),
         }
-    (print_json if arguments.json else _print)(result)
+    if arguments.json:
+        print_json(result)
+    else:
+        _print(result, arguments.profile)
 
 
 def _rates(arguments: argparse.Namespace) -> dict[str, int]:
@@ -92,7 +99,20 @@ def _rates(arguments: argparse.Namespace) -> dict[str, int]:
             rates[name] = profile.tps_for(arguments.instrument_count)
         elif profile.tps and not profile.bulk_quote_groups:
             rates[name] = profile.tps
+    for name in arguments.profile:
+        if name not in rates:
+            raise InputError(f"--profile {quoted(name)} {_why_no_rate(name)}")
+    rates = {name: rates[name] for name in arguments.profile or rates}
     return rates | {f"tps-{tps}": tps for tps in arguments.tps}
+
+
+def _why_no_rate(name: str) -> str:
+    profiles = access_profiles()
+    if name not in profiles:
+        return f"is unknown; {suggest(name, profiles)}"
+    if profiles[name].bands:
+        return "goes by the number of instruments; add --instrument-count N"
+    return "has budgets for bulk quotes; put it in a configuration, and give that as --config"
 
 
 def _summary(plans: list[SessionPlan], rates: dict[str, int]) -> dict[str, Any]:
@@ -122,7 +142,7 @@ def _summary(plans: list[SessionPlan], rates: dict[str, int]) -> dict[str, Any]:
     }
 
 
-def _print(result: dict[str, Any]) -> None:
+def _print(result: dict[str, Any], asked_for: list[str]) -> None:
     zone = Calendar.load().zone
     for session in result["sessions"][:20]:
         when = datetime.fromisoformat(session["peak_at"]).astimezone(zone)
@@ -132,7 +152,7 @@ def _print(result: dict[str, Any]) -> None:
         say(f"and {len(result['sessions']) - 20:,} more sessions, which --json lists")
     say()
     if_queued = (">If queued: refused", ">withdrawn", ">delayed", ">p99 wait", ">longest")
-    print(table(("Profile", ">Budget", ">Refused", *if_queued), _rows(result["profiles"])))
+    print(table(("Profile", ">Budget", ">Refused", *if_queued), _rows(result["profiles"], asked_for)))
     say()
     say(f"Nothing is refused or delayed at tps = {result['tps_needed']:,} or more.")
     for platform, name in result["smallest_profile"].items():
@@ -145,10 +165,10 @@ def _print(result: dict[str, Any]) -> None:
                 say(f"  {count:,} {verb}: {rule}")
 
 
-def _rows(profiles: dict[str, Any]) -> Iterator[tuple[object, ...]]:
+def _rows(profiles: dict[str, Any], asked_for: list[str]) -> Iterator[tuple[object, ...]]:
     known = access_profiles()
     for name, row in profiles.items():
-        if name not in known or known[name].for_sale or known[name].bands:
+        if name in asked_for or name not in known or known[name].for_sale or known[name].bands:
             queue = row["queue"]
             waits = [f"{queue['wait_ms'][key]:,.0f} ms" if queue["wait_ms"] else "" for key in ("p99", "max")]
             yield (

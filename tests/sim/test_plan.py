@@ -79,6 +79,23 @@ def test_sessions_have_a_budget_each_unless_they_are_together(tmp_path):
     assert [each["profiles"]["mit-base"]["refused"] for each in (apart, together)] == [0, 15]
 
 
+def test_only_the_profiles_asked_for_are_tried(plan):
+    profiles = plan(burst(30), "--profile", "mit-supervisor-base", "--profile", "mit-base")["profiles"]
+    assert {name: row["refused"] for name, row in profiles.items()} == {
+        "mit-supervisor-base": 20,
+        "mit-base": 5,
+    }
+
+
+@pytest.mark.parametrize(
+    ("name", "fix"),
+    [("mit-bass", '"mit-base"'), ("specialist-mta", "--instrument-count"), ("sola-market-maker", "--config")],
+)
+def test_a_profile_without_one_rate_says_what_it_needs(name, fix, capsys):
+    assert main(["plan", "fix.log", "--profile", name]) == 2
+    assert fix in capsys.readouterr().err
+
+
 def test_specialists_allotments_go_by_instrument_count(plan):
     profile = plan(burst(160), "--instrument-count", 60)["profiles"]["specialist-etfplus"]
     assert (profile["tps"], profile["refused"]) == (150, 10)

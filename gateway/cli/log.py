@@ -5,6 +5,7 @@ import os
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Final
 
 from gateway.cli import options, times
@@ -34,7 +35,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
     options.add_sender(parser, "only this member")
     add("--rule", type=_rule, action="append", default=[], help="refused or warned of by this rule")
     add("--outcome", choices=(FORWARDED, REFUSED))
-    add("--instrument", metavar="NAME", help="a Symbol(55) or SecurityID(48)")
+    add("--instrument", metavar="NAME", help="only this symbol, ISIN or security ID")
     add("--order", metavar="CLORDID", help="tell this order's whole story instead")
     add("--actions", action="store_true", help="show what operators did instead")
     add("-f", "--follow", action="store_true", help="keep showing new ones")
@@ -51,7 +52,8 @@ def run(arguments: argparse.Namespace) -> None:
     _check_usage(arguments)
     state_dir, calendar = load_state_dir(arguments.config), Calendar.load()
     span = times.span_of(arguments, state_dir, calendar)
-    query = Query(span, arguments.sender, frozenset(arguments.rule), arguments.outcome, arguments.instrument)
+    instrument = _names_of(arguments.instrument, arguments.config)
+    query = Query(span, arguments.sender, frozenset(arguments.rule), arguments.outcome, instrument)
     segments = segments_in(state_dir, span)
     steps = Tail(state_dir, segments[0]).follow() if arguments.follow else read_steps(segments)
     if arguments.format == "fix":
@@ -94,6 +96,19 @@ def _check_usage(arguments: argparse.Namespace) -> None:
             raise InputError(
                 f"{clash} does not go with {'--actions' if arguments.actions else '--order'}; drop one"
             )
+
+
+def _names_of(instrument: str | None, config: Path) -> frozenset[str]:
+    """Members may write any of the names that the instrument file gives it."""
+    if instrument is None:
+        return frozenset()
+    from gateway.cli.journal_config import settings_with_instruments  # slow to import
+
+    settings = settings_with_instruments(config, "The instrument's other names are left out")
+    names = {instrument}
+    for limits in settings.universe.named(instrument) if settings else ():
+        names.update(filter(None, (limits.key, limits.instrument.isin, limits.instrument.security_id)))
+    return frozenset(names)
 
 
 def _rule(text: str) -> str:

@@ -7,8 +7,8 @@ from datetime import date
 from pathlib import Path
 
 from gateway.cli import options, times
-from gateway.cli.output import Progress, print_json, say, tell
-from gateway.config.load import load_settings
+from gateway.cli.journal_config import settings_with_instruments
+from gateway.cli.output import Progress, print_json, say
 from gateway.config.state_dir import load_state_dir
 from gateway.errors import InputError
 from gateway.review.day import Day
@@ -21,7 +21,6 @@ from gateway.review.summary import Figures, summarise
 from gateway.rulebook.calendar import Calendar
 from gateway.settings import Settings
 from gateway.sim.children import child
-from gateway.tables import Table
 from gateway.text import counted
 
 
@@ -81,12 +80,5 @@ def report(
 
 
 def _settings_with_roles(config: Path) -> Settings | None:
-    """The rest of the page needs only the journal, and must not wait for a configuration to be mended."""
-    if config.is_dir() or "instruments" not in Table.load(config):
-        return None
-    try:
-        settings = load_settings(config)
-    except InputError as error:
-        tell(f"Any quoting obligations are left out: {error}")
-        return None
-    return settings if settings.universe.with_roles else None
+    settings = settings_with_instruments(config, "Any quoting obligations are left out")
+    return settings if settings and settings.universe.with_roles else None

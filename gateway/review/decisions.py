@@ -105,7 +105,7 @@ class Query:
     sender: str | None = None
     rules: frozenset[str] = frozenset()
     outcome: str | None = None
-    instrument: str | None = None
+    instrument_names: frozenset[str] = frozenset()  # any one of them will do
 
     def has_session(self, session: str) -> bool:
         return self.sender in (None, session) or session.startswith(f"{self.sender}->")
@@ -115,11 +115,12 @@ class Query:
 
     def matches(self, decision: Decision, instruments: Instruments) -> bool:
         rules = (decision.rule, *(rule for rule, _, _ in decision.warnings))
+        names = self.instrument_names
         return (
             self.outcome in (None, decision.outcome)
             and self.covers(decision.utc, decision.session)
             and not (self.rules and self.rules.isdisjoint(rules))
-            and (self.instrument is None or self.instrument in instruments.all_in(decision.message()))
+            and (not names or not names.isdisjoint(instruments.all_in(decision.message())))
         )
 
 

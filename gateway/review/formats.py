@@ -14,6 +14,7 @@ from gateway.units import to_datetime
 
 # A spreadsheet set to Italian splits cells at a semicolon, whatever the quotes say.
 _BEFORE_A_FORMULA: Final = re.compile(r"""(^|;)(?=[\s"]*[-+=@])""")
+_WIDEST_COLUMN: Final = 40  # room for a UUID; one longer cell must not spread every later row
 _HEADINGS: Final = {
     "time": "time in Milan",
     "sender_comp_id": "CompID",
@@ -48,15 +49,21 @@ class CsvWriter:
 
 
 class TableWriter:
-    """With fixed widths, so that a row can be shown before the next is known."""
+    """Shows a row before the next is known, so a column widens when it meets a longer cell, and stays so."""
 
     def __init__(self, widths: Mapping[str, int], zone: tzinfo) -> None:
-        self._widths = widths
+        self._widths = dict(widths)
         self._zone = zone
         self._has_headings = False
         self._in_force: dict[str, str] = {}
 
     def __call__(self, row: Row) -> None:
+        row = row | {"time": clock_time(to_datetime(row["time"]).astimezone(self._zone))}
+        row["detail"] = "; ".join(filter(None, _notes(row)))
+        cells = {key: printable(_text(row[key])) for key in self._widths}
+        for key, cell in cells.items():
+            if self._widths[key] < len(cell) <= _WIDEST_COLUMN:
+                self._widths[key] = len(cell)
         if not self._has_headings:
             self._has_headings = True
             self._line(_HEADINGS.get(key, key) for key in self._widths)
@@ -65,9 +72,7 @@ class TableWriter:
             self._tell_if_new("Budget", {key: settings.get(key) for key in shown})
         if row.get("limits"):
             self._tell_if_new("Limits", row["limits"])
-        row = row | {"time": clock_time(to_datetime(row["time"]).astimezone(self._zone))}
-        row["detail"] = "; ".join(filter(None, _notes(row)))
-        self._line(_text(row[key]) for key in self._widths)
+        self._line(cells.values())
 
     def _tell_if_new(self, name: str, figures: Mapping[str, object]) -> None:
         if self._in_force.get(name) != (text := _text(figures)):
@@ -76,11 +81,7 @@ class TableWriter:
 
     def _line(self, cells: Iterable[str]) -> None:
         widths = self._widths.values()
-        print(
-            "  ".join(
-                printable(cell).ljust(width) for cell, width in zip(cells, widths, strict=True)
-            ).rstrip()
-        )
+        print("  ".join(cell.ljust(width) for cell, width in zip(cells, widths, strict=True)).rstrip())
 
 
 def _notes(row: Row) -> Iterable[str | None]:

@@ -10,7 +10,8 @@ import pytest
 
 from gateway.cli.main import main
 from tests.recordings.logs import accepted, amend, cancel, order
-from tests.support.process import COMMAND, fixgate_json
+from tests.support.process import COMMAND, fixgate_json, write_config
+from tests.support.virtual import session_table
 from tests.support.wire import Fix, take_wires
 
 INSTRUMENTS = """symbol,isin,class,reference_price
@@ -86,6 +87,19 @@ def test_the_table_is_in_milan_time(morning, command):
 )
 def test_filters(morning, log, options, expected):
     assert names(log(morning, *options.split())) == expected
+
+
+@pytest.mark.parametrize("name", ["ENEL", "IT0003128367"])
+def test_any_name_in_the_instrument_file_finds_an_instrument(morning, log, name):
+    write_config(morning.folder, session_table(), instruments="instruments.csv")
+    assert names(log(morning, "--instrument", name)) == "be"
+
+
+def test_columns_widen_for_long_names_but_not_for_a_monstrous_one(open_link, command):
+    link = open_link()
+    link.member_sends(order("u" * 36), order("a"), order("m" * 200), order("b"))
+    headings, first, second, _, last = command("log", link.gateway).splitlines()
+    assert {line.index("ENI") for line in (first, second, last)} == {headings.index("instrument")}
 
 
 def test_a_day_is_milans_across_segments_and_restarts(open_link, log):

@@ -171,7 +171,8 @@ class Checks:
             self._breach(Rule.UNKNOWN_INSTRUMENT, str(problem))
             return None
         if limits is None and identity == NO_IDENTITY:
-            self._breach(Rule.UNKNOWN_INSTRUMENT, "no instrument is named, and no working order says which")
+            by = "" if self._dialect.tags.symbol else " by SecurityID"
+            self._breach(Rule.UNKNOWN_INSTRUMENT, f"no instrument is named{by}")
         elif limits is None:
             self._breach(Rule.UNKNOWN_INSTRUMENT, f"{describe(identity)} is not in the instrument file")
         elif limits.class_name is None and self._policy.has_instruments:

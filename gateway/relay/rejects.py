@@ -3,7 +3,7 @@
 from gateway.fix import tags
 from gateway.fix.message import Message
 from gateway.fix.session import State
-from gateway.journal.records import MEMBER, VENUE
+from gateway.journal.records import MEMBER, VENUE, Sent
 from gateway.relay.admission import Admission
 from gateway.relay.backoff import BackOff
 from gateway.relay.legs import Legs
@@ -21,7 +21,7 @@ class Rejects:
     def from_venue(self, reject: Message, now: int) -> None:
         legs = self._legs
         seq = reject.whole(tags.REF_SEQ_NUM)
-        sent = legs.find_sent(VENUE, seq)
+        sent = self._named_by_id(reject, now) if seq is None else legs.find_sent(VENUE, seq)
         for_rate = legs.settings.dialect.throttle.refused_for_rate(reject)
         if for_rate:
             self._back_off.venue_refused(now)
@@ -38,6 +38,16 @@ class Rejects:
             legs.ledger.note(
                 "error", f"the venue rejected the gateway's own message {seq}{legs.text_of(reject)}"
             )
+
+    def _named_by_id(self, reject: Message, now: int) -> Sent | None:
+        """A BusinessMessageReject may leave the number out, and give the message's type and identifier."""
+        legs = self._legs
+        name = reject.get(legs.settings.dialect.tags.business_reject_id)
+        sent = legs.find_sent(VENUE, legs.ledger.in_flight.get(name)) if name else None
+        # The type matters: a status request is rejected under the identifier of its order.
+        if sent is not None and legs.request_in(sent, now).message.type == reject.get(tags.REF_MSG_TYPE):
+            return sent
+        return None
 
     def from_member(self, reject: Message, now: int) -> None:
         legs = self._legs

@@ -87,7 +87,8 @@ async def _play(performance: Performance, to: Address) -> Score:
                 if player.member.session.state is not State.ACTIVE:
                     why = score.logged_out.get(name, f"no answer in {_LOGON_SECONDS} s")
                     raise RunError(
-                        f"{name} could not log on at {to}: {why}; check the CompIDs and the dialect"
+                        f"{name} could not log on at {to}: {why}; check the CompIDs and the dialect, "
+                        "or take them from a gateway's file with --config"
                     )
             await _perform(performance, players, score)
             for player in players.values():

@@ -129,3 +129,15 @@ def test_on_sola_an_amendment_gives_what_is_left_to_fill(open_link):
     link.member_sends("35=D|11=a|55=FIB|54=1|38=400|40=2|44=30000")
     link.venue_sends(report("a", "1", rest="14=300|32=300|31=30000", symbol="FIB"))
     assert [link.verdict(f"35=G|11={left}|41=a|38={left}") for left in (201, 200)] == ["max_quantity", None]
+
+
+@pytest.mark.parametrize(
+    ("named", "status"),
+    [("45=2|372=D", "8"), ("372=D|379=a", "8"), ("372=H|379=a", "A"), ("372=D|379=other", "A")],
+    ids=["by number", "by ClOrdID", "its status request", "another order"],
+)
+def test_an_order_ends_with_a_business_reject_that_names_it(link, named, status):
+    link.venue_sends(f"35=j|{named}|380=0|58=no")
+    assert link.member.received[-1].has(f"35=j|{named}")
+    assert link.verdict("35=G|11=b|41=a|38=99999999") == "max_value"
+    assert link.member.received[-1].has(f"35=9|39={status}")

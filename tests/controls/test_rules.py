@@ -175,6 +175,12 @@ def test_every_way_of_writing_a_plain_number_passes(open_link):
         assert link.verdict(f"{BUY}55=ENI|40=2|{fields}") is None
 
 
+def test_a_dialect_that_ignores_symbols_says_what_it_wants_instead(open_link):
+    link = open_link(INSTRUMENTS, dialect="millennium")
+    link.member_sends(f"{BUY}55=ENI|38=1|40=2|44=10")
+    assert link.member.received[-1][58] == "fixgate:unknown_instrument no instrument is named by SecurityID"
+
+
 def test_a_message_that_can_trade_but_cannot_be_read_is_unsupported_only_where_orders_are_checked(open_link):
     lifts_a_quote = "35=AJ|693=a|694=1|55=ENI|38=99999999"
     assert open_link(INSTRUMENTS).verdict(lifts_a_quote) == "unsupported"

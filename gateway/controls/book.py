@@ -3,6 +3,7 @@
 from collections import OrderedDict
 from collections.abc import Callable
 from decimal import Decimal
+from itertools import islice
 from typing import Any, Final
 
 from gateway.controls.order import Amendment, Order, filled, pack_order, unpack_orders
@@ -16,6 +17,7 @@ from gateway.rulebook.universe import Identity
 from gateway.units import EXACT, ZERO
 
 FINISHED_ORDERS_KEPT: Final = 1_000  # so that a late amendment's refusal can still say "filled"
+FINISHED_ORDERS_SAVED: Final = 100  # in a snapshot
 ALIASES_KEPT: Final = 10_000
 
 # The instrument, the quantity bought (or sold, below zero), and the price if the market just traded there.
@@ -84,7 +86,7 @@ class Book:
             if kind is Kind.ORDER:
                 twin = self._by_name.get(name)
                 if twin is not None and twin in self.working:
-                    twin.duplicates += 1
+                    twin.duplicates, twin.packed = twin.duplicates + 1, None
                 else:
                     self._open(entry, name, request.spec.size).sent = sent
             elif kind is Kind.AMEND and (order := self.target(entry)) is not None and order in self.working:
@@ -96,14 +98,18 @@ class Book:
             terms = self.asked(entry, order)
             if order.amendments and name in order.amendments:
                 terms = terms.over(order.amendments[name].terms)
+            order.packed = None
             order.amend(name, Amendment(terms, entry.orig_cl_ord_id, sent))
 
     def mark_sent(self, request: Request) -> None:
         for entry in request.entries:
             order = self.named(entry.cl_ord_id)
-            if order is not None and request.spec.kind is Kind.ORDER:
+            if order is None:
+                continue
+            order.packed = None
+            if request.spec.kind is Kind.ORDER:
                 order.sent = True
-            elif order is not None and order.amendments and entry.cl_ord_id in order.amendments:
+            elif order.amendments and entry.cl_ord_id in order.amendments:
                 order.amendments[entry.cl_ord_id].sent = True
 
     def retract(self, request: Request) -> None:
@@ -112,6 +118,7 @@ class Book:
             order = self.named(entry.cl_ord_id)
             if order is None or entry.cl_ord_id is None:
                 continue
+            order.packed = None
             if request.spec.kind is Kind.AMEND:
                 self._drop_amendment(order, entry.cl_ord_id)
             elif request.spec.kind is Kind.ORDER and order.duplicates:
@@ -146,6 +153,7 @@ class Book:
         order = self.named(name) or self._reported(message, order_id)
         if order is None:
             return self._apply_to_stranger(message, name, order_id, status)
+        order.packed = None
         if exec_type in values.rejected:
             if not self._is_rejected(order, name):
                 return None
@@ -186,6 +194,7 @@ class Book:
         order = self.named(name) or self._reported(reject, reject.get(self._tags.order_id))
         if order is None:
             return
+        order.packed = None
         self._drop_amendment(order, name)
         # It ends a pending state. Only an ExecutionReport ends the order: "rejected" here may mean "unknown".
         if (
@@ -329,8 +338,9 @@ class Book:
 
     def snapshot(self) -> dict[str, Any]:
         kept = [(name, order) for name, order in self._aliases.items() if order in self.working]
+        latest = list(islice(reversed(self._finished), FINISHED_ORDERS_SAVED))[::-1]
         return {
-            "finished": [pack_order(order) for order in self._finished],
+            "finished": [pack_order(order) for order in latest],
             "working": [pack_order(order) for order in self.working],
             "aliases": [(name, order.first_name) for name, order in kept],
         }

@@ -2,12 +2,16 @@
 
 from collections.abc import Iterator
 from decimal import Decimal
-from typing import Any
+from typing import Any, Final
+
+import msgpack
 
 from gateway.controls.terms import Terms
 from gateway.fix.values import read_number
 from gateway.rulebook.universe import Identity
 from gateway.units import ZERO
+
+_pack: Final = msgpack.Packer().pack
 
 
 class Amendment:
@@ -22,7 +26,7 @@ class Amendment:
 class Order:
     __slots__ = (
         *("amendments", "average_price", "duplicates", "filled", "first_name", "good_past_today", "legs"),
-        *("name", "order_id", "sent", "side", "status", "terms", "varied"),
+        *("name", "order_id", "packed", "sent", "side", "status", "terms", "varied"),
     )
 
     def __init__(self, name: bytes, terms: Terms, side: bytes | None, good_past_today: bool) -> None:
@@ -40,6 +44,7 @@ class Order:
         self.varied = 0  # the `given` of each field that such an amendment changes
         self.duplicates = 0  # later orders under the same ClOrdID, whose rejections are not this order's
         self.legs: list[tuple[Identity, Decimal]] | None = None  # what each unit of a multileg buys
+        self.packed: bytes | None = None  # as in the last snapshot; whatever changes the order clears it
 
     def name_at_venue(self) -> bytes:
         """The ClOrdID that the order has once the venue has read everything sent so far."""
@@ -105,7 +110,14 @@ def _unpack_terms(packed: list[Any], numbers: _Numbers) -> Terms:
     )
 
 
-def pack_order(order: Order) -> tuple[Any, ...]:
+def pack_order(order: Order) -> bytes:
+    """Every session waits for a snapshot, and most orders have not changed since the last one."""
+    if order.packed is None:
+        order.packed = _pack(_fields_of(order))
+    return order.packed
+
+
+def _fields_of(order: Order) -> tuple[Any, ...]:
     amendments = order.amendments and [
         (name, _pack_terms(each.terms), each.amends, each.sent) for name, each in order.amendments.items()
     ]
@@ -117,9 +129,10 @@ def pack_order(order: Order) -> tuple[Any, ...]:
     )  # fmt: skip
 
 
-def unpack_orders(packed: list[list[Any]]) -> Iterator[Order]:
+def unpack_orders(orders: list[bytes]) -> Iterator[Order]:
     numbers = _Numbers()
-    for each in packed:
+    for packed in orders:
+        each = msgpack.unpackb(packed)
         order = Order(each[0], _unpack_terms(each[1], numbers), each[2], each[3])
         amendments, legs, order.first_name, order.sent, order.order_id = each[4:9]
         order.status, order.filled, order.average_price, order.duplicates = each[9:]
@@ -127,4 +140,5 @@ def unpack_orders(packed: list[list[Any]]) -> Iterator[Order]:
             order.amend(new_name, Amendment(_unpack_terms(new_terms, numbers), amends, sent))
         if legs:
             order.legs = [(tuple(identity), Decimal(ratio)) for identity, ratio in legs]
+        order.packed = packed
         yield order

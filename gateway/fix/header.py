@@ -42,7 +42,7 @@ class Flaw:
 
 
 class GoodMinute:
-    """The minute of the last sound SendingTime(52). Another in that minute needs only a look at its seconds."""
+    """The minute of the last sound SendingTime(52). Another in it needs only a look at its seconds."""
 
     def __init__(self) -> None:
         self._text = b""

@@ -50,7 +50,7 @@ class Layout:
 
 
 def _tabulate(index: dict[int, int]) -> bytes:
-    """By tag, one more than its position, and zero if it is missing. Far quicker than a dict, once compiled."""
+    """By tag, one more than its position, or else zero. Far quicker than a dict, once compiled."""
     places = bytearray(min(max(index), _HIGHEST_TAG_TABLED) + 1)
     for tag, position in index.items():
         if NO_TAG < tag < len(places):

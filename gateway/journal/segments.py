@@ -7,12 +7,14 @@ from pathlib import Path
 from typing import Any, Final
 
 import attrs
+import msgpack
 
 from gateway.errors import InputError
 from gateway.journal import frames
 from gateway.journal.records import FORMAT, MEMBER, SENT_ON, VENUE, Step, as_step
 
 _NAME: Final = re.compile(r"(\d{8})-(\d{4}-\d\d-\d\d)\.journal")
+_ARRAY_OF_FOUR: Final = b"\x94"  # in msgpack
 _CHUNK: Final = 128 << 10
 _RESENDABLE: Final = frozenset(SENT_ON[MEMBER] + SENT_ON[VENUE])
 _SIX_INTEGERS: Final = [int] * 6
@@ -53,6 +55,17 @@ class Segment:
             if used < len(data) and not (may_be_torn and (missing or self._is_torn_end(start))):
                 raise Damaged(self.path, start)
             return
+
+    def steps(self, start: int, may_be_torn: bool) -> Iterator[tuple[int, Step]]:
+        """As `records`, in half the time: a record with a sound CRC is trusted to be well formed."""
+        self.header()  # refuses a newer format
+        end, unpack = 0, msgpack.unpackb
+        for end, payload in frames.payloads(self._read(start, -1)):
+            if payload[:1] == _ARRAY_OF_FOUR:
+                yield start + end, unpack(payload, use_list=False)
+        for after, record in self.records(start + end, may_be_torn):  # raises if the rest is damaged
+            if type(record) is list:
+                yield after, as_step(record)
 
     def _is_torn_end(self, offset: int) -> bool:
         return frames.next_sound(self._read(offset, -1), 0) is None

@@ -1,6 +1,6 @@
 """The parts written in C, where they were built.
 
-Each may decline any input by returning None, and Python then does the same work. So their stand-ins decline all.
+Each may decline any input by returning None, and Python then does the same work. The stand-ins decline all.
 """
 
 from typing import TYPE_CHECKING

@@ -1,17 +1,14 @@
 """The measure from a gateway's journal, whether the gateway runs or not."""
 
 import socket
-from collections.abc import Iterator
 from datetime import date
 from pathlib import Path
 from typing import Any, Final
 
-import msgpack
-
 from gateway.errors import InputError
 from gateway.fix.dialect import Dialect
 from gateway.fix.message import Message
-from gateway.journal import frames, records
+from gateway.journal import records
 from gateway.journal.segments import Segment, list_segments
 from gateway.obligations.meter import Measure, Meter
 from gateway.obligations.session import Session
@@ -22,7 +19,6 @@ from gateway.settings import Settings
 from gateway.units import NEVER, SECOND
 
 STRESS: Final = "stress"
-_ARRAY_OF_FOUR: Final = 0x94  # in msgpack
 _CLOCK_SLACK: Final = 60 * SECOND  # the wall clock may have been set back
 _NOT_THE_GATEWAYS_DOING: Final = (Rule.WITHDRAWN, Rule.STALE)
 _OF_ANY_TIME: Final = (records.LOGOFF, records.CONFIGURED)
@@ -89,25 +85,13 @@ class JournalMeter:
                 if _began(segment) > until + _CLOCK_SLACK:
                     return False
                 self._segment, self._offset = segment, 0
-            for utc, name, _, events in self._new_steps(may_be_torn=segment is segments[-1]):
-                self._last_step = utc
+            for offset, (utc, name, _, events) in segment.steps(self._offset, segment is segments[-1]):
+                self._offset, self._last_step = offset, utc
                 for event in events:
                     kind = event[0]
                     if kind in _READ and (self._since <= utc < until or kind in _OF_ANY_TIME):
                         self._apply(utc, name, event, until)
         return True
-
-    def _new_steps(self, may_be_torn: bool) -> Iterator[Any]:
-        segment, start, unpack = self._segment, self._offset, msgpack.unpackb
-        segment.header()  # refuses a newer format
-        with segment.path.open("rb") as file:
-            file.seek(start)
-            data = file.read()
-        for end, payload in frames.payloads(data):
-            self._offset = start + end
-            if payload[0] == _ARRAY_OF_FOUR:
-                yield unpack(payload, use_list=False)
-        next(segment.records(self._offset, may_be_torn), None)  # raises if what follows is damaged
 
     def _apply(self, utc: int, name: str, event: Any, until: int) -> None:
         kind, meter = event[0], self._meter

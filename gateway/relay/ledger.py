@@ -356,10 +356,9 @@ class Ledger:
                 self.throttle.take(is_cancel, tuple(groups))
         for seq, wire in snapshot["undelivered"]:
             self._hold(self._message(wire, seq))
-        if "trail" in snapshot:
-            self.trail.restore(snapshot["trail"], self._dialect)
-        self.is_logged_on = snapshot.get("is_logged_on", False)
-        self.numbers_set_day = snapshot.get("numbers_set_day", -1)
+        self.trail.restore(snapshot["trail"])
+        self.is_logged_on = snapshot["is_logged_on"]
+        self.numbers_set_day = snapshot["numbers_set_day"]
         self.in_flight, self.confirmed = snapshot["in_flight"], snapshot["confirmed"]
         self.voided, self.logon_day = set(snapshot["voided"]), snapshot["logon_day"]
         self._last_ticket = snapshot["last_ticket"]

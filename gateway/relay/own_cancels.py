@@ -63,8 +63,8 @@ class OwnCancels:
         """A message of the member's on this instrument; or else any other, as if it were."""
         dialect, models = self._dialect, self._legs.ledger.trail.models
         if identity in models:
-            return models[identity]
-        other = next(iter(models.values()), None)
+            return dialect.parser.reparse(models[identity])
+        other = dialect.parser.reparse(next(iter(models.values()))) if models else None
         fields: list[Field] = [(tags.MSG_TYPE, dialect.type_of(Kind.ORDER) or b"")]
         fields += [
             each for each in (other.fields()[1:] if other else []) if each[0] not in dialect.identity.tags

@@ -115,7 +115,7 @@ class Relays:
         if snapshot is not None:
             self.windows.restore(snapshot["windows"], self.clock.utc_offset)
             self.tape.restore(snapshot["tape"])
-            self.halts.restore(snapshot.get("halts", []))
+            self.halts.restore(snapshot["halts"])
             for name, past in snapshot["sessions"].items():
                 self._dormant[name] = past
                 self._wake(name, now)

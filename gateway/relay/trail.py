@@ -5,8 +5,7 @@ from typing import Any, Final
 
 from gateway.controls.book import Book
 from gateway.controls.requests import Request
-from gateway.fix.dialect import Dialect, Kind
-from gateway.fix.message import Message
+from gateway.fix.dialect import Kind
 from gateway.rulebook.universe import Identity
 from gateway.settings import SessionSettings
 from gateway.units import MILLISECOND
@@ -19,7 +18,7 @@ _LONGEST_MODEL: Final = 4096  # bytes
 class Trail:
     def __init__(self) -> None:
         # The first order or quote in each instrument. The gateway's own cancels take their routing from it.
-        self.models: dict[Identity, Message] = {}
+        self.models: dict[Identity, bytes] = {}
         self.quoted: dict[Identity, None] = {}
         # The gateway's own cancels, each with the ClOrdID of its order if it has just one.
         self.own_cancels: OrderedDict[bytes, bytes | None] = OrderedDict()
@@ -40,7 +39,7 @@ class Trail:
                 if identity not in self.models and len(self.models) < INSTRUMENTS_KEPT:
                     is_short = sum(map(len, entry.fields.values)) <= _LONGEST_MODEL
                     if is_short:
-                        self.models[identity] = entry.fields.masked()
+                        self.models[identity] = entry.fields.masked().encode()
                 if kind is Kind.QUOTE and len(self.quoted) < INSTRUMENTS_KEPT:
                     self.quoted[identity] = None
         elif is_own(request) and request.id is not None:
@@ -67,14 +66,14 @@ class Trail:
 
     def snapshot(self) -> dict[str, Any]:
         return {
-            "models": [(identity, model.encode()) for identity, model in self.models.items()],
+            "models": list(self.models.items()),
             "quoted": list(self.quoted),
             "own_cancels": list(self.own_cancels.items()),
             "executions": list(self.executions),
         }
 
-    def restore(self, snapshot: dict[str, Any], dialect: Dialect) -> None:
-        self.models = {tuple(identity): dialect.parser.reparse(wire) for identity, wire in snapshot["models"]}
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        self.models = {tuple(identity): wire for identity, wire in snapshot["models"]}
         self.quoted = {tuple(identity): None for identity in snapshot["quoted"]}
         self.own_cancels.update(snapshot["own_cancels"])
         self.executions.extend(snapshot["executions"])

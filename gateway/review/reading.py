@@ -6,16 +6,13 @@ from pathlib import Path
 from typing import Final
 
 import attrs
-import msgpack
 
 from gateway.errors import InputError
-from gateway.journal import frames
-from gateway.journal.records import Step
+from gateway.journal.records import Step, as_step
 from gateway.journal.segments import Segment, list_segments
 from gateway.units import NEVER, SECOND
 
 _SECONDS_BETWEEN_LOOKS: Final = 0.2
-_ARRAY_OF_FOUR: Final = 0x94  # in msgpack
 _CLOCK_SLACK: Final = 60 * SECOND  # the wall clock may have been set back
 
 
@@ -46,15 +43,7 @@ def _began(segment: Segment, if_unknown: int) -> int:
 
 
 def steps_in(segment: Segment, may_be_torn: bool) -> Iterator[Step]:
-    """As `read_steps`, in half the time: a record with a sound CRC is trusted to have the shape of one."""
-    segment.header()  # refuses a newer format
-    end, unpack = 0, msgpack.unpackb
-    for end, payload in frames.payloads(segment.path.read_bytes()):  # noqa: B007
-        if payload[0] == _ARRAY_OF_FOUR:
-            yield unpack(payload, use_list=False)
-    for _, record in segment.records(end, may_be_torn):  # raises if the rest is damaged
-        if type(record) is list:
-            yield record  # type: ignore[misc]
+    return (step for _, step in segment.steps(0, may_be_torn))
 
 
 class Tail:
@@ -72,7 +61,7 @@ class Tail:
             for offset, record in self._segment.records(self._offset):
                 self._offset = offset
                 if type(record) is list:
-                    yield record  # type: ignore[misc]
+                    yield as_step(record)
             if later is None:
                 return
             self._segment, self._offset = later, 0

@@ -159,18 +159,17 @@ def open_state(settings: Settings, clock: Clock, now: int) -> State:
             raise RunError(
                 f"{folder}: the journal cannot be opened ({error.strerror}); free space or mend the disk"
             ) from None
+        except (ValueError, TypeError, LookupError, ArithmeticError, AttributeError) as error:
+            # A value of the wrong kind may be read without complaint, and fail only when it is used.
+            raise InputError(
+                f"{folder}: the journal holds a record that this fixgate did not write ({error!r:.100}); "
+                "move the folder away, and set the numbers with `fixgate seq`"
+            ) from None
         on_failure.pop_all()
     return state
 
 
 def _recover(state: State, settings: Settings, now: int) -> None:
-    folder = settings.journal.state_dir
     with collector_paused():
-        past = read_past(folder)
-        try:
-            state.relays.recover(past.snapshot, past.steps, now)
-        except (ValueError, TypeError, LookupError, ArithmeticError) as error:
-            raise InputError(
-                f"{folder}: the journal holds a record that this fixgate did not write ({error!r:.100}); "
-                "move the folder away, and set the numbers with `fixgate seq`"
-            ) from None
+        past = read_past(settings.journal.state_dir)
+        state.relays.recover(past.snapshot, past.steps, now)

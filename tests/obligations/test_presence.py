@@ -1,4 +1,4 @@
-"""Days whose presence is worked out by hand, from a FIX log."""
+"""Days whose presence is worked out apart from the code, from a FIX log."""
 
 import pytest
 

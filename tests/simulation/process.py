@@ -3,6 +3,7 @@
 import errno
 import os
 
+from gateway.controls.order import pack_order
 from gateway.errors import RunError
 from gateway.fix.sender import Clock
 from gateway.relay.halts import Operator
@@ -159,9 +160,17 @@ class Process:
     def _roll(self):
         self.world.count("segment rolled", "gateway")
         try:
+            self._check_kept_packings()
             self.state.roll(self.now())
         except OSError as error:
             self.journal_failed(error)
+
+    def _check_kept_packings(self):
+        for line in self.lines.values():
+            for order in line.relay.ledger.book.working:
+                kept, order.packed = order.packed, None
+                if kept not in (None, pack_order(order)):
+                    self.world.breaks("book", f"a snapshot would hold {order.name} as it no longer is")
 
     def _exit(self):
         try:

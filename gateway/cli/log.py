@@ -23,7 +23,7 @@ from gateway.rulebook.rule_names import Rule
 from gateway.text import decode, printable, quoted
 
 _NAMES: Final = {"time": 23, "sender_comp_id": 10, "msg_type": 2, "cl_ord_id": 16}
-_DECISION_WIDTHS: Final = _NAMES | {"instrument": 12, "outcome": 9, "rule": 14, "detail": 0}
+_DECISION_WIDTHS: Final = _NAMES | {"instrument": 12, "outcome": 9, "rule": max(map(len, Rule)), "detail": 0}
 _STORY_WIDTHS: Final = _NAMES | {"event": 23, "detail": 0}
 _ACTION_WIDTHS: Final = {"time": 23, "action": 8, "who": 16, "what": 24, "why": 0}
 

@@ -1,5 +1,6 @@
 """What became of each message that a member sent."""
 
+from collections import OrderedDict
 from collections.abc import Sequence
 from functools import cache
 from typing import Final
@@ -7,7 +8,7 @@ from typing import Final
 import attrs
 
 from gateway.fix.dialect import Dialect
-from gateway.fix.message import Message
+from gateway.fix.message import SOH, Message
 from gateway.journal import records
 from gateway.journal.records import Event
 from gateway.recordings.recording import value_of
@@ -17,6 +18,8 @@ from gateway.text import decode
 
 FORWARDED: Final = "forwarded"
 REFUSED: Final = "refused"
+
+_NAMES_KEPT: Final = 200_000
 
 Warned = Sequence[tuple[str, str, bool]]  # rule, detail, and whether only shadow mode let it through
 
@@ -38,6 +41,7 @@ class Decision:
     detail: str | None = None
     warnings: Warned = ()
     waited: int | None = None
+    of_order: bytes = b""  # its order's Symbol(55) and SecurityID(48) fields, if it has none of its own
 
     @property
     def would_refuse(self) -> bool:
@@ -65,16 +69,56 @@ class Instruments:
         symbol = value_of(wire, self._symbol)
         return self._by_security_id.get(security_id) or decode(symbol or security_id) or None
 
-    def all_in(self, message: Message) -> set[str]:
-        values = [value for tag, value in message.fields() if tag in self._tags]
+    def fields_in(self, wire: bytes) -> bytes:
+        found = (tag + value for tag in (self._symbol, self._security_id) if (value := value_of(wire, tag)))
+        return b"".join(field + SOH for field in found)
+
+    def all_in(self, decision: Decision) -> set[str]:
+        values = [value for tag, value in decision.message().fields() if tag in self._tags]
+        values += [value_of(decision.of_order, tag) for tag in (self._symbol, self._security_id)]
         return {*map(decode, values), *filter(None, map(self._by_security_id.get, values))}
+
+
+class _RecentOrders:
+    """An amendment or cancel may leave its instrument to the order that it names."""
+
+    def __init__(self, instruments: Instruments) -> None:
+        self._instruments = instruments
+        self._fields: OrderedDict[tuple[str, bytes, bytes], bytes] = OrderedDict()
+        tags = standard().tags
+        self._own, self._original, self._order_id = (
+            b"\x01%d=" % tag for tag in (tags.cl_ord_id, tags.orig_cl_ord_id, tags.order_id)
+        )
+
+    def requested(self, session: str, wire: bytes) -> bytes:
+        """The instrument's fields that it leaves out."""
+        stated = self._instruments.fields_in(wire)
+        implied = b"" if stated else self._recall(session, self._own, value_of(wire, self._original))
+        if not (stated or implied):
+            implied = self._recall(session, self._order_id, value_of(wire, self._order_id))
+        self._keep(session, self._own, wire, stated or implied)
+        return implied
+
+    def reported(self, session: str, wire: bytes) -> None:
+        self._keep(session, self._order_id, wire, self._recall(session, self._own, value_of(wire, self._own)))
+
+    def _recall(self, session: str, tag: bytes, name: bytes) -> bytes:
+        return self._fields.get((session, tag, name), b"")
+
+    def _keep(self, session: str, tag: bytes, wire: bytes, fields: bytes) -> None:
+        if fields and (name := value_of(wire, tag)):
+            self._fields[session, tag, name] = fields
+            if len(self._fields) > _NAMES_KEPT:
+                self._fields.popitem(last=False)
 
 
 class Decisions:
     """Turns events into decisions. A message that waited is shown as the member sent it."""
 
-    def __init__(self) -> None:
+    def __init__(self, query: "Query") -> None:
         self.instruments = Instruments()
+        # Remembering orders doubles the time of a search, so only one by instrument pays for it.
+        self._orders = _RecentOrders(self.instruments) if query.instrument_names else None
         self._waiting: dict[tuple[str, int], tuple[int, bytes]] = {}
 
     def of(self, utc: int, session: str, event: Event) -> Decision | None:
@@ -90,12 +134,18 @@ class Decisions:
         else:
             if kind == records.WAITING:
                 self._waiting[session, event[1]] = (utc, event[3])
+                if self._orders:
+                    self._orders.requested(session, event[3])
+            elif kind == records.DELIVERED and self._orders:
+                self._orders.reported(session, event[3])
             elif kind == records.LIMITS:
                 self.instruments.learn(event)
             return None
         if ticket:
             since, decision.wire = self._waiting.pop((session, ticket), (utc, decision.wire))
             decision.waited = max(0, utc - since)
+        if self._orders:
+            decision.of_order = self._orders.requested(session, decision.wire)
         return decision
 
 
@@ -120,7 +170,7 @@ class Query:
             self.outcome in (None, decision.outcome)
             and self.covers(decision.utc, decision.session)
             and not (self.rules and self.rules.isdisjoint(rules))
-            and (not names or not names.isdisjoint(instruments.all_in(decision.message())))
+            and (not names or not names.isdisjoint(instruments.all_in(decision)))
         )
 
 

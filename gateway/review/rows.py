@@ -27,7 +27,7 @@ _REPORTED: Final = ("exec_type", "order_status", "last_quantity", "last_price", 
 
 
 def decision_rows(steps: Iterable[Step], query: Query) -> Iterator[Row]:
-    decisions = Decisions()
+    decisions = Decisions(query)
     for utc, session, _, events in steps:
         for event in events:
             decision = decisions.of(utc, session, event)
@@ -36,7 +36,7 @@ def decision_rows(steps: Iterable[Step], query: Query) -> Iterator[Row]:
 
 
 def story_rows(steps: Iterable[Step], names: Names, query: Query) -> Iterator[Row]:
-    decisions = Decisions()
+    decisions = Decisions(query)
     for each in story(steps, names, query, decisions):
         if each.decision is not None:
             row = _decision_row(each.decision, decisions.instruments)
@@ -58,7 +58,7 @@ def action_rows(steps: Iterable[Step], query: Query) -> Iterator[Row]:
 
 def as_sent(steps: Iterable[Step], query: Query) -> Iterator[bytes]:
     """What members sent, in the order in which it arrived, unless its fate must be known first."""
-    decisions, needs_fate = Decisions(), bool(query.outcome or query.rules)
+    decisions, needs_fate = Decisions(query), bool(query.outcome or query.rules)
     for utc, session, _, events in steps:
         for event in events:
             decision = decisions.of(utc, session, event)
@@ -83,7 +83,7 @@ def _as_it_arrived(decision: Decision) -> bytes:
 
 def _decision_row(decision: Decision, instruments: Instruments) -> Row:
     return _message_row(decision.utc, decision.session, decision.message()) | {
-        "instrument": instruments.first_in(decision.wire),
+        "instrument": instruments.first_in(decision.of_order or decision.wire),
         "outcome": decision.outcome,
         "rule": decision.rule,
         "detail": decision.detail,

@@ -95,6 +95,17 @@ def test_any_name_in_the_instrument_file_finds_an_instrument(morning, log, name)
     assert names(log(morning, "--instrument", name)) == "be"
 
 
+def test_an_amendment_or_cancel_without_an_instrument_has_its_orders(open_link, log):
+    link = open_link()
+    link.member_sends(order("a"), order("x", "ENEL"))
+    link.venue_sends(accepted("a", "X1"))
+    link.member_sends(
+        "35=G|11=b|41=a|54=1|38=5|40=2|44=14", "35=F|11=c|41=b", "35=F|11=d|37=X1", "35=F|11=y|41=x"
+    )
+    rows = log(link.gateway, "--instrument", "ENI")
+    assert (names(rows), {row["instrument"] for row in rows}) == ("abcd", {"ENI"})
+
+
 def test_columns_widen_for_long_names_but_not_for_a_monstrous_one(open_link, command):
     link = open_link()
     link.member_sends(order("u" * 36), order("a"), order("m" * 200), order("b"))

@@ -5,9 +5,11 @@ import contextlib
 import ipaddress
 import os
 import shutil
+import signal
 import sys
 import tempfile
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -67,9 +69,9 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     _check_usage(arguments)
-    with tempfile.TemporaryDirectory(prefix="fixgate-") as scratch:
+    with _scratch_folder() as scratch:
         recording = Recording(
-            [_rereadable(path, Path(scratch), at) for at, path in enumerate(arguments.logs)], arguments.sender
+            [_rereadable(path, scratch, at) for at, path in enumerate(arguments.logs)], arguments.sender
         )
         configured = load_settings(arguments.config) if arguments.config else None
         counts, span = _survey(recording, arguments.max_gap)
@@ -83,7 +85,8 @@ def run(arguments: argparse.Namespace) -> None:
             )
         pace = Pace(arguments.speed, arguments.max_gap and int(arguments.max_gap * SECOND), arguments.loop)
         total, progress = counts.total() * arguments.loop * arguments.clone, Progress()
-        lasts = f", over {span * arguments.loop / pace.speed / SECOND:,.1f} s" if pace.speed else ""
+        span += (span + min(SECOND, pace.max_gap or SECOND)) * (arguments.loop - 1)
+        lasts = f", over {span / pace.speed / SECOND:,.1f} s" if pace.speed else ""
         tell(f"Sending {counted(total, 'message')} as {counted(len(sessions), 'CompID')}{lasts}")
         performance = Performance(
             sessions,
@@ -99,9 +102,7 @@ def run(arguments: argparse.Namespace) -> None:
         if arguments.to:
             result = Result(play(performance, arguments.to))
         else:
-            result = play_through_gateway(
-                performance, settings.universe, _state_dir(arguments.keep, Path(scratch))
-            )
+            result = play_through_gateway(performance, settings.universe, _state_dir(arguments.keep, scratch))
         progress.clear()
     summary = summarise(result) | {"log": flaws_of(recording)}
     if arguments.json:
@@ -112,6 +113,23 @@ def run(arguments: argparse.Namespace) -> None:
         raise RunError(
             f"{name} ended early, with {counted(result.score.not_sent, 'message')} not sent: {why}"
         )
+
+
+@contextlib.contextmanager
+def _scratch_folder() -> Iterator[Path]:
+    """It holds copies of real orders, so it goes even when a long replay is ended with `kill`."""
+
+    def remove_and_die(*_: object) -> None:
+        shutil.rmtree(folder, ignore_errors=True)
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        signal.raise_signal(signal.SIGTERM)
+
+    with tempfile.TemporaryDirectory(prefix="fixgate-") as folder:
+        before = signal.signal(signal.SIGTERM, remove_and_die)
+        try:
+            yield Path(folder)
+        finally:
+            signal.signal(signal.SIGTERM, before)
 
 
 def _check_usage(arguments: argparse.Namespace) -> None:

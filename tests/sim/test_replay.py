@@ -1,6 +1,9 @@
 import gzip
 import json
+import os
+import signal
 import socket
+import subprocess
 
 import pytest
 
@@ -20,7 +23,7 @@ from tests.recordings.logs import (
     pcapng,
     write_log,
 )
-from tests.support.process import Running, fixgate, fixgate_json, write_config
+from tests.support.process import COMMAND, Running, fixgate, fixgate_json, write_config
 from tests.support.virtual import session_table
 
 CHAIN = [(0, order("a")), (5, accepted("a")), (40, amend("b", "a")), (100, cancel("c", "b"))]
@@ -176,3 +179,15 @@ def test_only_loopback_is_sent_to_without_the_flag(chain, options, would_send, m
 def test_bad_options_say_how_to_mend_them(chain, options, complaint, capsys):
     assert main(["replay", str(chain), *options.format(folder=chain.parent).split()]) == 2
     assert complaint in capsys.readouterr().err
+
+
+def test_a_replay_that_is_killed_leaves_no_copy_of_the_log(tmp_path):
+    environment = os.environ | {"TMPDIR": str(tmp_path)}
+    with subprocess.Popen(
+        [*COMMAND, "replay", "-", "--tps", "5"], stdin=subprocess.PIPE, env=environment
+    ) as run:
+        run.stdin.write(bytes(1 << 20))  # more than a pipe holds, so it is copying by now
+        assert list(tmp_path.iterdir())
+        run.terminate()
+        assert run.wait() == -signal.SIGTERM
+    assert not list(tmp_path.iterdir())

@@ -11,9 +11,9 @@ from gateway.tables import Table
 
 def settings_with_instruments(config: Path, otherwise: str) -> Settings | None:
     """None for a bare state folder. If the files do not load, says `otherwise` and why."""
-    if config.is_dir() or "instruments" not in Table.load(config):
-        return None
     try:
+        if config.is_dir() or "instruments" not in Table.load(config):
+            return None
         return load_settings(config)
     except InputError as error:
         tell(f"{otherwise}: {error}")

@@ -64,6 +64,10 @@ def test_a_halt_works_while_the_configuration_is_broken(desk):
     desk.config.write_text(desk.config.read_text() + "unknown_key = 1\n")
     desk.say("halt", "--reason", "\x1b[2J\udcff")
     assert "\x1b" not in desk.say("status")
+    desk.config.write_text(f'state_dir = "{desk.state_dir}"  # as it was\r\n[[session')
+    desk.say("halt", "--instrument", "ENI")
+    assert "not valid TOML" in desk.say("reload", expect=2)
+    assert "not valid TOML" in desk.json("status")["reload_error"]
     desk.config.write_text("[[session")
     assert "give the state folder in place of CONFIG" in desk.say("resume", expect=2)
     assert desk.json("resume", at=desk.state_dir)["halts"] == []

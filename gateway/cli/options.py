@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Final
 
 from gateway.config.keys import BUDGET_KEYS
 from gateway.errors import InputError, suggest
-from gateway.rulebook.access import MAX_TPS
+from gateway.rulebook.access import MAX_TPS, access_profiles
 from gateway.tables import Table
 from gateway.text import quoted
 
@@ -66,6 +66,11 @@ def budget_keys(arguments: argparse.Namespace) -> dict[str, object]:
 def budget(arguments: argparse.Namespace) -> "Allowance | None":
     from gateway.config.budgets import read_allowance
 
+    if profile := access_profiles().get(arguments.profile):
+        if profile.bulk_quote_groups and not arguments.underlyings:
+            raise InputError(f"--profile {profile.name} needs --underlyings, such as future=10,option=7")
+        if profile.bands and not arguments.instrument_count:
+            raise InputError(f"--profile {profile.name} needs --instrument-count, such as 60")
     return read_allowance(Table(budget_keys(arguments), COMMAND_LINE), "budget")
 
 

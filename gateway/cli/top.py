@@ -61,7 +61,7 @@ def _print(now: dict[str, Any], as_json: bool) -> None:
 def _screen(now: dict[str, Any]) -> list[str]:
     busiest_first = sorted(now["sessions"], key=lambda session: -session["used"] / session["tps"])
     title, *rest = status.screen(now | {"sessions": busiest_first})
-    return [f"{now['time'][11:19]}  {title}", *rest]
+    return [f"{now['time'][11:19]} UTC  {title}", *rest]
 
 
 def _watch(arguments: argparse.Namespace, interval: float) -> None:

@@ -62,7 +62,7 @@ def _connect(state_dir: Path, patience: float) -> socket.socket:
             with socket_address(state_dir) as address:
                 sock.connect(address)
         except (FileNotFoundError, NotADirectoryError, ConnectionRefusedError):
-            raise NotRunning(f"no gateway is running on {state_dir}") from None
+            raise NotRunning(f"no gateway is running with the state folder {state_dir}") from None
         except PermissionError:
             raise RunError(
                 f"{state_dir}: only its owner may operate this gateway; run the command as that user"

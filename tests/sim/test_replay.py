@@ -169,6 +169,8 @@ def test_only_loopback_is_sent_to_without_the_flag(chain, options, would_send, m
     [
         ("", "say where to send it"),
         ("--profile mit-bass", 'did you mean "mit-base"'),
+        ("--profile specialist-mta", "needs --instrument-count"),
+        ("--profile sola-market-maker", "needs --underlyings"),
         ("--tps 5 --speed 0", "must be a number above zero"),
         ("--tps 5 --speed nan", "must be a number above zero"),
         ("--tps 5 --logon 554=env:NO_SUCH_NAME", "the environment has no"),

@@ -41,7 +41,7 @@ def extensions() -> list[Extension]:
 
 
 class BuildAllOrNothing(build_ext):
-    """The extensions are worked out only here, since mypyc takes a while and pip runs this file three times."""
+    """The extensions are worked out only here, since mypyc is slow and pip runs this file three times."""
 
     def finalize_options(self) -> None:
         self.distribution.ext_modules = []

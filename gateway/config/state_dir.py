@@ -1,6 +1,7 @@
 """The one key that commands on a gateway's state need. They must work while the rest is being edited."""
 
 import contextlib
+import os
 import re
 import tomllib
 from pathlib import Path
@@ -30,4 +31,7 @@ def _as_far_as_it_reads(path: Path) -> Table:
 
 
 def read_state_dir(table: Table, folder: Path) -> Path:
-    return folder / (table.text("state_dir") or "state")
+    path = folder / (table.text("state_dir") or "state")
+    if file := next(filter(os.path.isfile, (path, *path.parents)), None):
+        raise table.error(f"state_dir needs {file} to be a folder, but it is a file; choose another")
+    return path

@@ -103,6 +103,8 @@ def _read(row: dict[str, Cell], column: str, read: Any) -> Any:
 
 
 def _amount(decimal_mark: str | None, column: str, cell: Cell) -> Decimal:
+    if decimal_mark == notation.LIKELY_POINT:  # enough for a price of 1.250 or a turnover of 1,000
+        decimal_mark = "." if ("," in str(cell)) == ("turnover" in column) else None
     number = cell if isinstance(cell, Decimal) else notation.read_number(str(cell), decimal_mark)
     if number < 0 or (number == 0 and column != "turnover"):
         raise ValueError("must be above zero")

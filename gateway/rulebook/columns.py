@@ -105,7 +105,10 @@ class CellReader:
     def _number(self, field: str, cell: Cell) -> Decimal | int:
         if isinstance(cell, str) and cell.endswith("%") and field not in _PERCENTAGES:
             raise ValueError("is a percentage; write the amount itself")
-        number = cell if isinstance(cell, Decimal) else notation.read_number(str(cell), self.decimal_mark)
+        mark = self.decimal_mark
+        if mark == notation.LIKELY_POINT:  # enough for a price of 1.250 or a count of 1,000; not the reverse
+            mark = "." if ("," in str(cell)) == (field in _COUNTS) else None
+        number = cell if isinstance(cell, Decimal) else notation.read_number(str(cell), mark)
         if field in _RANGES:
             least, most = _RANGES[field]
             if number != int(number) or not least <= number <= most:

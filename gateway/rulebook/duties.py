@@ -70,6 +70,7 @@ class Duties:
         self.rulebook = universe.resolver.rulebook.on(day or universe.resolver.rulebook.as_of)
         self._resolver = attrs.evolve(universe.resolver, rulebook=self.rulebook)
         self._lines: dict[tuple[str | None, ...], list[Figure]] = {}
+        self._roles: dict[tuple[str | None, ...], list[str]] = {}
         self._by_class: dict[str | None, list[Limits]] = defaultdict(list)
         self._expiries: dict[str | None, dict[str | None, list[date]]] = {}
         for limits in universe.all if universe.with_roles else ():
@@ -96,7 +97,7 @@ class Duties:
                 return attrs.evolve(duty, exemption="this expiry carries no obligation")
         if "quoting_hours" in duty.figures and duty["quoting_hours"] is None:
             return attrs.evolve(duty, exemption="its underlying's region carries no obligation")
-        gap = _gap(duty, lacking)
+        gap = _gap(duty, lacking, self._roles_with_terms(limits))
         return attrs.evolve(duty, gaps=(gap,)) if gap else duty
 
     def leader(self, duty: Duty) -> str | None:
@@ -143,6 +144,21 @@ class Duties:
             ]
         return self._lines[key]
 
+    def _roles_with_terms(self, limits: Limits) -> list[str]:
+        """Those to which the notices give a size in this class and market."""
+        named = {"class": limits.class_name, "market": limits.market}
+        key = tuple(named.values())
+        if key not in self._roles:
+            roles: set[str] = set()
+            for line in self.rulebook.obligations:
+                wanted = dict(line.value.conditions)
+                if line.value.figures.keys() & SIZES and all(
+                    value in wanted.get(name, (value,)) for name, value in named.items()
+                ):
+                    roles.update(wanted.get("role", ()))
+            self._roles[key] = sorted(roles)
+        return self._roles[key]
+
     def _rank(self, duty: Duty) -> int:
         """Its place among the expiries to be quoted. Zero once it has expired, or the next has taken over."""
         limits, instrument, today = duty.limits, duty.limits.instrument, self.rulebook.as_of
@@ -187,7 +203,7 @@ def _fits(conditions: list[tuple[str, Any]], facts: dict[str, Any]) -> bool | st
     return True
 
 
-def _gap(duty: Duty, lacking: set[str]) -> str | None:
+def _gap(duty: Duty, lacking: set[str], roles_with_terms: list[str]) -> str | None:
     limits = duty.limits
     if duty["min_quote_in_ems"] and limits.instrument.ems is None:
         lacking.add("ems")
@@ -205,4 +221,6 @@ def _gap(duty: Duty, lacking: set[str]) -> str | None:
         if not any(duty[key] for key in keys)
     ]
     whose = f"{duty.role} in {limits.class_name} on {limits.market}"
+    if roles_with_terms and duty.role not in roles_with_terms:
+        whose += f" (they have terms for {', '.join(roles_with_terms)})"
     return f"the notices lack terms for role {whose}: needs {'; '.join(omitted)}" if omitted else None

@@ -78,6 +78,7 @@ class Rulebook:
     # Of every edition, in force or not: a name is not a mistake for being too new.
     class_names: frozenset[str]
     equity_markets: frozenset[str]
+    markets_also_called: dict[str, str]
     choices: dict[str, frozenset[str]]  # what the instrument file's columns may hold
     obligations: list[Figure]  # each a Row, those of the latest edition first
     _all_editions: list[Table]
@@ -112,6 +113,11 @@ def _as_of(as_of: date, editions: list[Table]) -> Rulebook:
         markets=in_force.figures["market"],
         class_names=classes,
         equity_markets=frozenset(name for name, each in ever.figures["market"].items() if "equity" in each),
+        markets_also_called={
+            other: name
+            for name, each in ever.figures["market"].items()
+            for other in (each["also_called"].value if "also_called" in each else ())
+        },
         choices={"class_name": classes, **{key: ever.named(key) for key in ("role", "underlying_region")}},
         obligations=in_force.obligations,
         all_editions=editions,
@@ -237,6 +243,7 @@ _READERS: Final[dict[str, Reader]] = {
     **dict.fromkeys(("market", "like", "hours_of", "bulk_quote_group"), Table.text),
     **dict.fromkeys(("equity", "price_in_percent"), Table.flag),
     **dict.fromkeys(PHASES, Table.span),
+    "also_called": Table.texts,
     "rows": _rows,
     "at_the_money_refresh": _times,
 }

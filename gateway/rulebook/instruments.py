@@ -10,7 +10,7 @@ from gateway.rulebook.collector import collector_paused
 from gateway.rulebook.columns import DEFAULTS, FIELDS, NUMBERS, BadCell, CellReader, heading
 from gateway.rulebook.editions import Rulebook
 from gateway.rulebook.instrument import Instrument
-from gateway.rulebook.sheets import Cell, Sheet, open_sheet
+from gateway.rulebook.sheets import Cell, Sheet, column_name, open_sheet
 from gateway.rulebook.standing_data import Listing, is_xml, read_standing_data
 from gateway.tables import read_bytes
 from gateway.text import quoted
@@ -64,6 +64,8 @@ class _SheetReader:
     def __init__(self, path: Path, content: bytes, rulebook: Rulebook) -> None:
         self._path = path
         self._rulebook = rulebook
+        spellings = {name: name for name in rulebook.equity_markets} | rulebook.markets_also_called
+        self._markets = {column_name(spelling): name for spelling, name in spellings.items()}
         self._sheet = self._open(content)
         header = self._sheet.header
         self._columns = [(at, FIELDS[name]) for at, name in enumerate(header) if name in FIELDS]
@@ -147,6 +149,8 @@ class _SheetReader:
         if not instrument.name:
             raise self._error(line, "the row names no instrument; give a symbol, isin or security_id")
         markets = self._rulebook.equity_markets
+        if instrument.market and instrument.market not in markets:
+            instrument.market = self._markets.get(column_name(instrument.market), instrument.market)
         if instrument.market and instrument.market not in markets:
             home = self._rulebook.classes.get(instrument.class_name, {}).get("market")
             if home and home.value in markets:

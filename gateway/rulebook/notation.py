@@ -9,6 +9,8 @@ from typing import Final
 
 from gateway.units import MAX_DIGITS
 
+LIKELY_POINT: Final = "likely ."  # a decimal mark that only the delimiter suggests
+
 _DECORATION: Final = re.compile(r"^(?:EUR|€)\s*|\s*(?:EUR|€|%)$|(?<=\d)[\s'\u2019_](?=\d{3}(?!\d))")
 _PLAIN: Final = {
     ".": re.compile(r"[0-9]+(?:\.[0-9]+)?"),
@@ -56,8 +58,8 @@ def decimal_mark(cells: Iterable[object], delimiter: str) -> str | None:
                 marks.update(readings)
     if len(marks) == 1:
         return marks.pop()
-    # Where the comma is the decimal mark, spreadsheets do not part cells with it.
-    return "." if not marks and delimiter == "," else None
+    # Where the comma is the decimal mark, Excel does not part cells with it. Other spreadsheets do.
+    return LIKELY_POINT if not marks and delimiter == "," else None
 
 
 def read_number(text: str, decimal_mark: str | None) -> Decimal:

@@ -61,6 +61,8 @@ class Resolver:
             limits.evening_prices = limits.price_limits("evening_")
         if instrument.reference_price is None:
             gaps.append(NO_REFERENCE_PRICE)
+        if instrument.expiry is not None and instrument.expiry < self.rulebook.as_of:
+            gaps.append("expired, so it keeps the limits of its last day: correct expiry, or remove the row")
         limits.schedule = terms.schedule
         limits.bulk_quote_group = values.get("bulk_quote_group")
         self._set_sizes(limits, values, gaps)

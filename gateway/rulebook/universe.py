@@ -22,6 +22,7 @@ NO_IDENTITY: Final[Identity] = (None,) * 8
 _Series = tuple[str, str, str | None, Decimal | None]
 _Key = TypeVar("_Key")
 _PUT_OR_CALL: Final = {b"0": PUT, b"1": CALL}
+_NOT_OF_TYPE: Final = {b"FUT": "option", b"OPT": "future"}  # the two may share a root
 _RIVALS_COMPARED: Final = 100
 
 
@@ -53,6 +54,8 @@ class Universe:
         by_symbol = self._series(symbol, identity) or self._by_symbol.get(symbol or "", [])
         if identity[3] is not None:
             by_symbol = [limits for limits in by_symbol if _may_be(limits.instrument, identity)]
+        if other_kind := _NOT_OF_TYPE.get(identity[2] or b""):
+            by_symbol = [limits for limits in by_symbol if limits.bulk_quote_group != other_kind]
         found = (
             [limits for limits in by_id if limits in by_symbol] if by_id and by_symbol else by_id or by_symbol
         )

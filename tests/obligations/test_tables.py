@@ -157,9 +157,10 @@ def test_a_certificate_is_quoted_while_its_underlying_trades(duties):
 
 
 @pytest.mark.parametrize(("day", "span"), [(HOURS_EVE, "09:30-17:20"), (HOURS, "09:30-17:25")])
-def test_index_futures(duties, day, span):
+@pytest.mark.parametrize("role", ["market-maker", "mma", "mms"])
+def test_index_futures(duties, day, span, role):
     table = {"index-future": (10, 45), "index-mini-future": (15, 45), "ftse-100-mini-future": (5, 15)}
-    found = duties([row(name, role="market-maker", expiry="2015-12-18") for name in table], day)
+    found = duties([row(name, role=role, expiry="2015-12-18") for name in table], day)
     for duty, expected in zip(found, table.values(), strict=True):
         keys = ("min_quote_quantity", "max_spread_points", "restore_seconds", "min_presence_percent")
         assert (terms(duty, *keys), duty.hours) == ((*expected, 120, 90), hours(span))
@@ -231,6 +232,12 @@ def test_a_figure_that_the_notices_omit_is_asked_for_and_never_invented(duties, 
     (note,) = duty.notes
     asked = note.partition(": needs ")[2].split("; ")
     assert all(each.startswith(column) for each, column in zip(asked, needs, strict=True))
+
+
+def test_a_role_without_terms_is_told_which_have_some(duties):
+    share, option = duties([row("share", role="specialist"), row("index-option", role="mms")], V68)
+    assert "they have terms for liquidity-provider, mma, mms)" in share.notes[0]
+    assert "they have terms for primary-market-maker)" in option.notes[0]
 
 
 def test_columns_give_a_bonds_terms_and_stand_over_a_shares(duties):

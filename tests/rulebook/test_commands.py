@@ -94,3 +94,16 @@ def test_profiles_lists_each_with_its_rate(command):
     profiles = {each["name"]: each for each in json.loads(command("profiles", "--json"))["profiles"]}
     assert profiles["sola-ptp"]["tps"] == 50
     assert profiles["specialist-mta"]["bands"][1] == {"instruments_from": 31, "tps": 50}
+
+
+@pytest.mark.parametrize(
+    ("profile", "flag"), [("sola-market-maker", "--underlyings"), ("specialist-mta", "--instrument-count")]
+)
+def test_a_profile_on_the_command_line_asks_for_its_flag(command, profile, flag):
+    assert f"needs {flag}" in command("venue", "--profile", profile, expect=2)
+
+
+def test_check_refuses_a_state_folder_that_is_a_file(command, tmp_path):
+    command("init", tmp_path)
+    (tmp_path / "state").touch()
+    assert "it is a file" in command("check", tmp_path, expect=2)

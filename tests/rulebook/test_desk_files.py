@@ -218,3 +218,25 @@ def test_standing_data_that_does_not_fit_a_row_is_an_error(load, tmp_path, decim
             f"isin,class,price_decimals\nIT1,share,{decimals}\n",
             instruments=["instruments.csv", "standing.xml"],
         )
+
+
+@pytest.mark.parametrize(("column", "cell"), [("reference_price", '"1,250"'), ("max_quantity", "1.000")])
+def test_a_comma_between_cells_does_not_settle_an_unlikely_reading(load, column, cell):
+    with pytest.raises(InputError, match=r"line 2: .* could be thousands or decimals"):
+        load(f"symbol,class,{column}\nA,share,{cell}\n")
+
+
+def test_a_comma_between_cells_settles_the_likely_readings(load):
+    (limits,) = load('symbol,class,reference_price,max_quantity\nA,share,1.250,"1,000"\n').all
+    assert (limits.instrument.reference_price, limits.max_quantity) == (Decimal("1.25"), 1000)
+
+
+def test_a_market_may_go_by_its_name_in_the_notices(load):
+    names = {"MTA": "milan", "Euronext Growth Milan": "growth", "BIt GEM": "gem", "SingleCall": "single-call"}
+    universe = load("symbol,class,market\n" + "".join(f"{name},share,{name}\n" for name in names))
+    assert {limits.key: limits.market for limits in universe.all} == names
+
+
+def test_a_row_past_its_expiry_is_reported(load):
+    rows = "symbol,class,expiry\nOLD,bond,2023-03-26\nDUE,bond,2023-03-27\n"
+    assert [any("expired" in gap for gap in limits.gaps) for limits in load(rows).all] == [True, False]

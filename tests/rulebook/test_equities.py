@@ -145,3 +145,7 @@ def test_dollars_are_turned_into_euros_at_the_configured_rate(open_desk):
 
 def test_an_order_in_a_currency_with_no_rate_is_refused(open_desk):
     assert open_desk({"AAPL": row("share", currency="USD")}).order("AAPL") == "no_reference_price"
+
+
+def test_before_v68_after_hours_trading_had_the_wider_z_that_v68_recalls(open_desk):
+    open_desk({"A": row("share", market="tah")}, V68_EVE).assert_bands("A", 5, 5, 3.5)

@@ -111,3 +111,11 @@ def test_over_all_expiries_a_firm_holds_thirty_percent_of_a_market_above_seventy
     assert desk.order("MAY", room) is None
     assert desk.order("MAY", 1) == "position_limit"
     assert desk.order("SEP", 1) == (None if open_interest == 70_000 else "position_limit")
+
+
+def test_an_option_is_not_checked_as_the_future_with_its_root(open_desk):
+    desk = open_desk({"ENI": row("stock-future")})
+    assert [desk.order("ENI", extra=f"|167={kind}") for kind in ("FUT", "OPT")] == [
+        None,
+        "unknown_instrument",
+    ]

@@ -102,4 +102,5 @@ class Settings:
     follows_today: bool = False  # no as_of: the limits are worked out again each midnight
     metrics: Address | None = None
     busy_poll: bool = False
+    warnings: tuple[str, ...] = ()
     redis: Redis | None = None

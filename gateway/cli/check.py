@@ -1,6 +1,7 @@
 """Validate everything that `run` would load, and show each session's budgets and active rules."""
 
 import argparse
+import contextlib
 from collections import defaultdict
 from typing import Any, Final
 
@@ -8,6 +9,7 @@ from gateway.cli import options
 from gateway.cli.output import print_json, say, table
 from gateway.config.load import load_settings
 from gateway.controls.rules import Action, Rule
+from gateway.journal.recovery import find_torn_end
 from gateway.rulebook.collector import collector_paused
 from gateway.rulebook.duties import Duties
 from gateway.settings import SessionSettings, Settings
@@ -16,7 +18,7 @@ from gateway.text import counted, plain
 _NAMES_SHOWN: Final = 8
 _WITHOUT_ORDER_CHECKS: Final = (
     *(Rule.RATE, Rule.QUEUE_TIMEOUT, Rule.QUEUE_FULL),
-    *(Rule.MALFORMED, Rule.HALTED, Rule.STALE),
+    *(Rule.HALTED, Rule.STALE),
 )
 
 
@@ -28,6 +30,8 @@ def declare(parser: argparse.ArgumentParser) -> None:
 @collector_paused()
 def run(arguments: argparse.Namespace) -> None:
     settings = load_settings(arguments.config)
+    with contextlib.suppress(OSError):  # the folder may be another user's
+        find_torn_end(settings.journal.state_dir)
     rulebook = settings.universe.resolver.rulebook
     result: dict[str, Any] = {
         "as_of": rulebook.as_of.isoformat(),
@@ -35,6 +39,7 @@ def run(arguments: argparse.Namespace) -> None:
         "instruments": len(settings.universe.all),
         "sessions": [_describe(session) for session in settings.sessions],
         "redis": settings.redis and str(settings.redis.address),
+        "warnings": list(settings.warnings),
         "gaps": [{"gap": gap, "instruments": names} for gap, names in _gaps(settings).items()],
     }
     if arguments.json:
@@ -45,6 +50,8 @@ def run(arguments: argparse.Namespace) -> None:
     say(f"Rulebook as of {result['as_of']}, up to {rulebook.editions[-1]}; {instruments}.")
     if settings.redis:
         say(f"Shared budgets and halts go through Redis at {settings.redis.address}.")
+    for warning in settings.warnings:
+        say(f"Warning: {warning}")
     for session in result["sessions"]:
         say()
         print(table(("", ""), _rows(session)))

@@ -45,7 +45,9 @@ def read_settings(table: Table, folder: Path) -> Settings:
     resolver = Resolver(
         rulebook, calendar, _rates(table.table("euros_per_unit")), table.span("evening_hours")
     )
-    instruments = load_instruments([folder / name for name in table.texts("instruments")], rulebook)
+    warnings: list[str] = []
+    files = [folder / name for name in table.texts("instruments")]
+    instruments = load_instruments(files, rulebook, warnings.append)
     return Settings(
         journal,
         sessions,
@@ -53,6 +55,7 @@ def read_settings(table: Table, folder: Path) -> Settings:
         follows_today=as_of is None,
         metrics=_metrics(table, sessions),
         busy_poll=table.flag("busy_poll"),
+        warnings=tuple(warnings),
         redis=read_redis(table, folder),
     )
 

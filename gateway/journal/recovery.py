@@ -32,7 +32,19 @@ def read_past(state_dir: Path) -> Past:
 
 
 def verify(state_dir: Path) -> str | None:
-    """Check the last day's segments, which a resend may need. Cut off a torn last record, and say so."""
+    """Cut off a torn last record, and say so."""
+    torn = find_torn_end(state_dir)
+    if torn is None:
+        return None
+    segment, sound, rest = torn
+    kept = _keep(segment, "torn", rest)
+    os.truncate(segment.path, sound)
+    what = f"a torn last record of {len(rest)} bytes at offset {sound}"
+    return f"{segment.path}: cut off {what}; kept in {kept.name}"
+
+
+def find_torn_end(state_dir: Path) -> tuple[Segment, int, bytes] | None:
+    """Raises Damaged for any other fault in the last day's segments, which a resend may need."""
     segments = list_segments(state_dir)
     for segment in segments:
         if segment.day != segments[-1].day:
@@ -44,12 +56,7 @@ def verify(state_dir: Path) -> str | None:
             continue
         if segment is not segments[-1] or frames.next_sound(data, sound) is not None:
             raise Damaged(segment.path, sound)
-        kept = _keep(segment, "torn", data[sound:])
-        os.truncate(segment.path, sound)
-        return (
-            f"{segment.path}: cut off a torn last record of {len(data) - sound} bytes at offset {sound}; "
-            f"kept in {kept.name}"
-        )
+        return segment, sound, data[sound:]
     return None
 
 

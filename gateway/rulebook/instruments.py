@@ -1,8 +1,10 @@
 """The instrument file: one row for each instrument that the firm trades."""
 
-from collections.abc import Iterator, Sequence
+import difflib
+from collections.abc import Callable, Iterator, Sequence
 from operator import getitem, itemgetter
 from pathlib import Path
+from typing import Final
 
 from gateway.errors import InputError, suggest
 from gateway.rulebook import notation
@@ -15,8 +17,12 @@ from gateway.rulebook.standing_data import Listing, is_xml, read_standing_data
 from gateway.tables import read_bytes
 from gateway.text import quoted
 
+_HEADINGS_COMPARED: Final = 200
 
-def load_instruments(paths: Sequence[Path], rulebook: Rulebook) -> list[Instrument]:
+
+def load_instruments(
+    paths: Sequence[Path], rulebook: Rulebook, warn: Callable[[str], None]
+) -> list[Instrument]:
     """Standing data adds its identifiers and decimals to the rows with the same ISIN."""
     rows: list[Instrument] = []
     standing: list[Listing] = []
@@ -26,7 +32,9 @@ def load_instruments(paths: Sequence[Path], rulebook: Rulebook) -> list[Instrume
             if is_xml(content):
                 standing += read_standing_data(path, content)
             else:
-                rows += _SheetReader(path, content, rulebook).instruments()
+                reader = _SheetReader(path, content, rulebook)
+                reader.warn_of_misspellings(warn)
+                rows += reader.instruments()
         return _with_standing_data(rows, standing) if standing else rows
 
 
@@ -83,6 +91,15 @@ class _SheetReader:
             for name, figures in rulebook.classes.items()
             if "rows" in figures
         }
+
+    def warn_of_misspellings(self, warn: Callable[[str], None]) -> None:
+        """Unknown columns are ignored, so a slip in a cap's heading would lift the cap."""
+        header = self._sheet.header
+        missing = FIELDS.keys() - set(header)
+        for name in header[:_HEADINGS_COMPARED]:
+            if name not in FIELDS and (meant := difflib.get_close_matches(name[:100], missing, 1, 0.85)):
+                column = heading(FIELDS[meant[0]])
+                warn(f'{self._path}: column {quoted(name)} is ignored; did you mean "{column}"?')
 
     def instruments(self) -> Iterator[Instrument]:
         reader = CellReader(self._rulebook.choices, self._decimal_mark())

@@ -138,7 +138,7 @@ class Gateway:
             del self.bound[address]
         self.bound |= _bound(opened)
         self._serve(opened)
-        self._warn_of_weak_sessions()
+        self._warn_of_weak_settings()
 
     # As the host of its lines
 
@@ -212,13 +212,15 @@ class Gateway:
     def _announce(self) -> None:
         if self.state.torn:
             self.log("", "warning", self.state.torn)
-        self._warn_of_weak_sessions()
+        self._warn_of_weak_settings()
         for halt in self.state.relays.halts.in_force:
             self._log.always("", "warning", f"{halt}; it stays so until `fixgate resume`")
         ports = ", ".join(sorted(map(str, self.bound.values())))
         self._log.always("", "info", f"listening on {ports} for {counted(len(self.lines), 'session')}")
 
-    def _warn_of_weak_sessions(self) -> None:
+    def _warn_of_weak_settings(self) -> None:
+        for warning in self.settings.warnings:
+            self.log("", "warning", warning)
         for session in self.settings.sessions:
             if not session.policy.checks_orders:
                 self.log(

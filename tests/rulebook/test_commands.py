@@ -1,6 +1,8 @@
 """`fixgate limits`, `check` and `profiles`."""
 
 import json
+import shutil
+from pathlib import Path
 from datetime import date
 
 import pytest
@@ -107,3 +109,19 @@ def test_check_refuses_a_state_folder_that_is_a_file(command, tmp_path):
     command("init", tmp_path)
     (tmp_path / "state").touch()
     assert "it is a file" in command("check", tmp_path, expect=2)
+
+
+def test_check_warns_of_a_column_that_looks_misspelt(command, tmp_path):
+    command("init", tmp_path)
+    (tmp_path / "instruments.csv").write_text("symbol,class,Max Quantty,desk\nENI,share,5,north\n")
+    (warning,) = json.loads(command("check", tmp_path, "--json"))["warnings"]
+    assert warning.endswith('is ignored; did you mean "max_quantity"?')
+
+
+def test_check_refuses_a_journal_that_run_would(command, tmp_path):
+    command("init", tmp_path)
+    shutil.copytree(Path(__file__).parents[1] / "journal" / "format1", tmp_path / "state")
+    assert "is valid" in command("check", tmp_path)
+    with min((tmp_path / "state" / "journal").iterdir()).open("r+b") as segment:
+        segment.write(b"\xff")
+    assert "offset 0 is damaged" in command("check", tmp_path, expect=2)

@@ -3,7 +3,7 @@
 import argparse
 
 from gateway.cli import live
-from gateway.cli.output import print_json
+from gateway.cli.output import print_json, say
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
@@ -14,6 +14,8 @@ def run(arguments: argparse.Namespace) -> None:
     result = live.switch("resume", arguments)
     if arguments.json:
         print_json(result)
+    elif not result["lifted"]:
+        say("Nothing is halted.")
     else:
         live.say_halts("Lifted", result["lifted"])
         live.say_halts("Still halted", result["halts"])

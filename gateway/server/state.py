@@ -49,7 +49,7 @@ class State:
         halts = self.relays.halts
         lifted = halts.within(scope)
         if not halts.in_force:
-            raise InputError("nothing is halted")
+            return []
         if not lifted:
             in_force = ", ".join(str(halt.scope) for halt in halts.in_force)
             raise InputError(f"there is no halt of just {scope}; resume one of those in force: {in_force}")

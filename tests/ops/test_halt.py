@@ -25,7 +25,7 @@ def test_a_halt_cancels_refuses_and_outlives_a_crash_until_it_is_lifted(desk):
 
     assert "Lifted: everything" in desk.say("resume", "--reason", "mended")
     assert desk.trades(member)
-    assert "nothing is halted" in desk.say("resume", expect=2)
+    assert "Nothing is halted" in desk.say("resume")
     (halt, who, why, what), (resume, _, why_resumed, _) = desk.actions()
     assert (halt, why, what, resume, why_resumed) == (
         "halt",

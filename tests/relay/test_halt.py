@@ -85,8 +85,7 @@ def test_one_compid_is_halted_alone(open_gateway):
 def test_resume_lifts_only_the_halts_within_its_scope(open_link):
     link = open_link()
     gateway = link.gateway
-    with pytest.raises(InputError, match="nothing is halted"):
-        gateway.resume()
+    assert gateway.resume() == []
     gateway.halt()
     gateway.halt("MEMBER1", "ENI")
     assert [str(halt.scope) for halt in gateway.resume(instrument="ENI")] == ["ENI on MEMBER1"]

@@ -2,8 +2,8 @@
 
 import json
 import shutil
-from pathlib import Path
 from datetime import date
+from pathlib import Path
 
 import pytest
 

@@ -181,7 +181,7 @@ class VenueResender(Resender):
         if sent.seq < self._logon_seq:
             halted = None if self._sweep.is_exempt() else self._sweep.breach(request)
             if halted is not None:
-                return halted
+                return Breach(halted.rule, f"the venue never received it, and {halted.detail}")
             age = now + legs.clock.utc_offset - sent.utc
         else:
             left_at = self._stall_ended if sent.seq <= self._stalled_through else sent.utc

@@ -155,6 +155,9 @@ class Scenario:
             self.world.breaks("recovery", f"not done {SECONDS_TO_RECOVER} s after the last fault")
             return False
         self.world.run_for(1100 * MILLISECOND)  # anything doubled would come with the next slot
+        for _ in range(10):  # a halt may still be cancelling
+            if any(len(member.heard) < len(venue.said) for member, venue in self.pairs):
+                self.world.run_for(110 * MILLISECOND)
         return True
 
     def _is_owed_something(self, pair):

@@ -76,7 +76,7 @@ def repair(state_dir: Path) -> list[Repair]:
             segment.header()  # refuses a newer format, whose records would all look damaged
     for segment in segments:
         data = segment.path.read_bytes()
-        kept, lost = _salvage(data)
+        kept, lost = _salvage(segment, data)
         if not lost:
             continue
         original = _keep(segment, "damaged", data)
@@ -87,11 +87,13 @@ def repair(state_dir: Path) -> list[Repair]:
     return repairs
 
 
-def _salvage(data: bytes) -> tuple[list[bytes], list[tuple[int, int]]]:
+def _salvage(segment: Segment, data: bytes) -> tuple[list[bytes], list[tuple[int, int]]]:
     kept, lost, start = [], [], 0
     while start < len(data):
         for end, payload in frames.payloads(data, start):
-            if readable(payload) is None:
+            record = readable(payload)
+            segment.refuse_if_newer(record)
+            if record is None:
                 lost.append((start, end - start))
             else:
                 kept.append(data[start:end])

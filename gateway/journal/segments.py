@@ -87,11 +87,14 @@ class Segment:
         record = readable(payload)
         if record is None:
             raise Damaged(self.path, offset, "is not one that fixgate writes")
+        self.refuse_if_newer(record)
+        return record
+
+    def refuse_if_newer(self, record: Any) -> None:
         if isinstance(record, dict) and record.get("format", FORMAT) != FORMAT:
             raise InputError(
                 f"{self.path}: written in format {record['format']!r:.20} by a newer fixgate; upgrade"
             )
-        return record
 
 
 def readable(payload: bytes) -> Any:

@@ -194,3 +194,11 @@ def test_an_order_whose_fsync_failed_is_not_taken_for_sent_after_a_restart(open_
     link.gateway.restart()
     link.log_on()
     assert link.member.received[-1].has("35=2|7=2")
+
+
+def test_a_newer_format_is_left_alone_even_behind_damage(state_dir, segment):
+    newer = b"\xff" * 20 + packed({"format": 2}, ["of", "another", "shape"])
+    segment.write_bytes(newer)
+    with pytest.raises(InputError, match="written in format 2 by a newer fixgate; upgrade"):
+        repair(state_dir)
+    assert segment.read_bytes() == newer

@@ -17,7 +17,7 @@ from gateway.rulebook.universe import Identity
 from gateway.units import EXACT, ZERO
 
 FINISHED_ORDERS_KEPT: Final = 1_000  # so that a late amendment's refusal can still say "filled"
-FINISHED_ORDERS_SAVED: Final = 100  # in a snapshot
+FINISHED_ORDERS_SAVED: Final = 20  # in a snapshot
 ALIASES_KEPT: Final = 10_000
 
 # The instrument, the quantity bought (or sold, below zero), and the price if the market just traded there.

@@ -22,7 +22,7 @@ lint: $(VENV)/.tests
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict gateway
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-logo
 
 BENCH ?= compare
 bench: $(VENV)/.compiled

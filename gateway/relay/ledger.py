@@ -117,6 +117,7 @@ class Ledger:
         self.events.append(
             (records.FORWARDED, seq, message.seq, wire, request.ticket, request.warnings, charged)
         )
+        self.meter.forwarded += 1
         if sends_next:
             self.unfiled, self._unfiled_seq = request, seq
         else:
@@ -135,7 +136,6 @@ class Ledger:
         if self.lineage.replaces:
             self.lineage.sent(request)
         self.trail.sent(request)
-        self.meter.forwarded += 1
         if request.warnings:
             self.meter.let_through(request.warnings)
         if request.id is not None:

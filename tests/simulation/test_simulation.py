@@ -1,5 +1,6 @@
 """A few hundred seeds, and proof that the simulation can fail."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -69,7 +70,8 @@ def test_a_planted_bug_is_caught(promise, tmp_path):
     assert source.count(sound) == 1, f"{name} has changed; plant the same bug in its new text"
     path.write_text(source.replace(sound, slip))
     command = [sys.executable, "-m", "tests.simulation", "--seeds", "3000", "--only", promise]
-    ran = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+    env = os.environ | {"PYTHONPATH": str(tmp_path)}
+    ran = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True, check=False)
     print(ran.stdout)
     assert ran.returncode == 1, ran.stdout + ran.stderr
     assert f"fails:\n  {promise}: " in ran.stdout, ran.stderr

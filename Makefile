@@ -26,7 +26,7 @@ lint: $(VENV)/.tests
 
 BENCH ?= compare
 bench: $(VENV)/.compiled
-	PYTHONPATH=$(COMPILED):$(CURDIR)/bench PYTHONSAFEPATH=1 $(BIN)/python bench/$(BENCH).py
+	PYTHONPATH=$(COMPILED):$(CURDIR)/bench:$(CURDIR) PYTHONSAFEPATH=1 $(BIN)/python bench/$(BENCH).py $(ARGS)
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "fixgate needs Python 3.11 or later: try make PYTHON=python3.11")'

@@ -1,6 +1,6 @@
 """What operating a gateway costs its orders: round trips while it is scraped, watched and reloaded.
 
-python -m bench.operating [SESSIONS [INSTRUMENTS]]
+make bench BENCH=operating ARGS="[SESSIONS [INSTRUMENTS]]"
 """
 
 import contextlib

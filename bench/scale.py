@@ -39,7 +39,14 @@ class Bench:
         os.sched_setaffinity(0, self._cores[:-1])
 
     def run(
-        self, label: str, traders: int, rate: int, tps: int, flooders: int = 0, resting: int = 1000
+        self,
+        label: str,
+        traders: int,
+        rate: int,
+        tps: int,
+        flooders: int = 0,
+        resting: int = 1000,
+        spins: bool = False,
     ) -> Any:
         listen, venue = free_port(), free_port()
         load = [venue, listen, traders, IDLERS, flooders, rate, self._seconds, resting]
@@ -54,6 +61,8 @@ class Bench:
             config = write_config(
                 Path(work), traders + IDLERS + flooders, listen=listen, venue=venue, tps=tps
             )
+            if spins:
+                config.write_text(f"busy_poll = true\n{config.read_text()}")
             gateway = subprocess.Popen(
                 [*self._fixgate, "run", config],
                 stderr=subprocess.DEVNULL,
@@ -102,7 +111,10 @@ def main() -> None:
         flooded = run("the same, and one more that floods", 200, 50, 60, flooders=1)
         few = run("20 CompIDs, each sending 500 a second", 20, 500, 1_000_000)
         deep = run("the same, with 100,000 working orders and not 1,000", 20, 500, 1_000_000, resting=100_000)
+        asleep = run("one CompID sending 300 a second", 1, 300, 1_000_000)
+        awake = run("the same, with busy_poll", 1, 300, 1_000_000, spins=True)
     ratios = {
+        "p50_busy_poll_over_not": awake["p50_us"] / asleep["p50_us"],
         "p99_flooded_over_calm": flooded["p99_us"] / calm["p99_us"],
         "cpu_200_over_20_sessions": calm["cpu_us_each"] / few["cpu_us_each"],
         "cpu_100000_over_1000_orders": deep["cpu_us_each"] / few["cpu_us_each"],

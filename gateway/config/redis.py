@@ -42,7 +42,9 @@ def read_redis(table: Table, folder: Path) -> Redis | None:
         raise table.error('redis_tls is set, but redis is not encrypted; start it with "rediss://"')
     allow(table.table("redis_tls"), ("ca", "cert", "key"))
     if find_spec("coredis") is None:
-        raise table.error("redis needs a package that is not installed; run pip install 'fixgate[redis]'")
+        raise table.error(
+            "redis needs the extra fixgate[redis]; in the repository, run pip install '.[redis]'"
+        )
     username, password = unquote(url.username or ""), unquote(url.password or "")
     if url.password is None and "redis_password_file" not in table:  # as redis-cli reads PASSWORD@HOST
         username, password = "", username

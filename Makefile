@@ -3,11 +3,12 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # The venv runs the checkout as pure Python. A compiled copy, installed beside it, goes first on the path.
-COMPILED := $(abspath $(VENV))/compiled
+OPTIMISE ?= 1
+COMPILED := $(abspath $(VENV))/compiled-O$(OPTIMISE)
 AS_COMPILED := PYTHONPATH=$(COMPILED) PYTHONSAFEPATH=1
 SOURCES := setup.py $(shell find gateway profiles fix_specs -type f -not -name '*.pyc')
 
-.PHONY: demo test test-compiled lint bench
+.PHONY: demo test compile test-compiled lint bench
 
 demo: $(VENV)/.runs
 	$(BIN)/fixgate demo
@@ -15,7 +16,9 @@ demo: $(VENV)/.runs
 test: $(VENV)/.tests
 	$(BIN)/pytest -n auto $(TESTS)
 
-test-compiled: $(VENV)/.tests $(VENV)/.compiled
+compile: $(COMPILED).done
+
+test-compiled: $(VENV)/.tests $(COMPILED).done
 	$(AS_COMPILED) $(BIN)/pytest -n auto -o pythonpath="$(COMPILED) ." --build compiled $(TESTS)
 
 lint: $(VENV)/.tests
@@ -25,7 +28,7 @@ lint: $(VENV)/.tests
 	$(BIN)/lint-imports --no-logo
 
 BENCH ?= compare
-bench: $(VENV)/.compiled
+bench: $(COMPILED).done
 	PYTHONPATH=$(COMPILED):$(CURDIR)/bench:$(CURDIR) PYTHONSAFEPATH=1 $(BIN)/python bench/$(BENCH).py $(ARGS)
 
 $(BIN)/python:
@@ -40,7 +43,7 @@ $(VENV)/.tests: $(VENV)/.runs
 	$(PIP) --requirement requirements-dev.txt
 	@touch $@
 
-$(VENV)/.compiled: $(VENV)/.tests $(SOURCES)
+$(COMPILED).done: $(VENV)/.tests $(SOURCES)
 	rm -rf build $(COMPILED)
-	FIXGATE_BUILD=compiled $(PIP) --no-deps --target $(COMPILED) .
+	FIXGATE_BUILD=compiled MYPYC_OPT_LEVEL=$(OPTIMISE) $(PIP) --no-deps --target $(COMPILED) .
 	@touch $@

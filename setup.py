@@ -11,6 +11,7 @@ from setuptools import Distribution, Extension, setup
 from setuptools.command.build_ext import build_ext
 
 WANTED = os.environ.get("FIXGATE_BUILD", "")
+OPTIMISE = os.environ.get("MYPYC_OPT_LEVEL", "1")  # higher is slower to build and no quicker to run
 COMPILED = (
     "gateway/controls/*.py",
     "gateway/fix/*.py",
@@ -35,7 +36,7 @@ def extensions() -> list[Extension]:
     modules = [str(path) for path in found if path.name != "__init__.py"]
     # Only mypy and attrs are installed while building, so the other libraries' types are unknown.
     options = ["--config-file=", "--ignore-missing-imports", "--follow-imports=silent"]
-    core = mypycify([*options, *modules], opt_level="1", debug_level="0", group_name="gateway._core")
+    core = mypycify([*options, *modules], opt_level=OPTIMISE, debug_level="0", group_name="gateway._core")
     in_c = sorted(Path("gateway/native").glob("*.c"))
     return [Extension(".".join(path.with_suffix("").parts), [str(path)]) for path in in_c] + core
 
